@@ -1,0 +1,3 @@
+from gsep.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""What is done with plans: verification, simulation, comparison, sweeps and studies."""

@@ -1,0 +1,1 @@
+"""Cases and results on disk: reading, checking, writing, importing, and representative days."""

@@ -1,0 +1,43 @@
+"""The arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+
+class SolverName(StrEnum):
+    highs = "highs"
+    scip = "scip"
+
+
+class FormulationName(StrEnum):
+    compact = "compact"
+    literal = "literal"
+
+
+class MethodName(StrEnum):
+    auto = "auto"
+    direct = "direct"
+    benders = "benders"
+
+
+Case = Annotated[str, typer.Argument(metavar="CASE", help="A case folder, a workbook, or the name of a bundled case.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, a column or some of its rows. May be repeated."),
+]
+Days = Annotated[int | None, typer.Option(metavar="N", help="Use N representative days in place of all.")]
+Solver = Annotated[SolverName, typer.Option(help="The solver.")]
+Formulation = Annotated[FormulationName, typer.Option(help="The compact form, or the paper's literal MILP.")]
+Method = Annotated[MethodName, typer.Option(help="One piece, or Benders by day. auto picks the faster.")]
+Gap = Annotated[
+    float | None,
+    typer.Option(help="Stop when (cost - bound) / cost is this small. By default 1e-5 for an LP, else 5e-4."),
+]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best plan so far.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="The cores to use. By default all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, to standard output.")]

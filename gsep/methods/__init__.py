@@ -1,0 +1,1 @@
+"""How a composed model is solved: in one piece, by Benders, and by refinement."""
