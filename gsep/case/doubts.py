@@ -1,0 +1,202 @@
+"""What is legal but probably wrong. Each doubt is told once, with all the names that it concerns."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gsep.assets import Store
+from gsep.blocks.demand import DemandBlock
+from gsep.case.layout import HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of
+from gsep.case.names import squashed
+from gsep.economics import DEFAULT_UNSERVED_COST
+from gsep.errors import Problem, listed
+from gsep.planner import Planner
+
+LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
+HOURS_A_YEAR = 8760
+# Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
+_DEAREST = {"investment_per_kw": 30_000, "investment_per_kwh": 5_000, "fixed_cost_per_kw": 2_000}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """`name` is that of the first row concerned."""
+
+    text: str
+    cure: str
+    table: str
+    column: str | None = None
+    name: str | None = None
+
+    def problem(self, file: str, row: int | None = None) -> Problem:
+        return Problem(self.text, self.cure, file, row, self.column)
+
+
+def doubts_about(planner: Planner, disabled: Collection[str] = ()) -> list[Doubt]:
+    """`disabled` are the sections that were switched off on purpose."""
+    assets = {table: records_of(planner, table) for table in HOLDERS}
+    sections = {name for name, kind in SECTION_BLOCKS.items() if planner.find(kind)}
+    return [
+        *_about_costs(planner, assets),
+        *_about_weights(planner, assets),
+        *_about_shape(planner, assets),
+        *(_about_outages(planner, assets) if "contingency" in sections else ()),
+        *_about_idle_columns(assets, {*sections, *disabled}),
+    ]
+
+
+def renewed_warnings(before: Planner, after: Planner, disabled: Collection[str]) -> list[str]:
+    """The warnings of a Planner that was changed: less the doubts that no longer hold, and with the new ones."""
+    old, new = ({f"{each.text} {each.cure}": each for each in doubts_about(p, disabled)} for p in (before, after))
+    kept = [warning for warning in before.warnings if not warning.endswith(tuple(old.keys() - new.keys()))]
+    return kept + [str(doubt.problem(doubt.table)) for said, doubt in new.items() if said not in old]
+
+
+def _among(
+    table: str, records: Sequence[Any], holds: Callable[[Any], object], column: str | None, text: str, cure: str
+) -> Iterator[Doubt]:
+    """A doubt about the records of which something holds, if any. {} in the text stands for their names."""
+    if names := [record.name for record in records if holds(record)]:
+        yield Doubt(text.format(listed(names, 4)), cure, table, column, names[0])
+
+
+def _most_built_mw(asset: Any) -> float:
+    return float(asset.most_built[0] if isinstance(asset, Store) else asset.candidate_mw)
+
+
+def _is_candidate(asset: Any) -> bool:
+    return any(asset.most_built) if isinstance(asset, Store) else asset.candidate_mw > 0
+
+
+def _unit_mw(plant: Any) -> float:
+    return float((plant.existing_mw + _most_built_mw(plant)) / getattr(plant, "units", 1))
+
+
+def _about_costs(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    unserved_cost = planner.economics.unserved_cost
+    scale = max(1.0, unserved_cost / DEFAULT_UNSERVED_COST) if math.isfinite(unserved_cost) else 1.0
+    for table, records in assets.items():
+        prices = [column for column in _DEAREST if column in columns_of(table)]
+        for column in prices:
+            yield from _among(
+                table,
+                [record for record in records if getattr(record, column) > _DEAREST[column] * scale],
+                bool,
+                column,
+                f"{column} is above {_DEAREST[column] * scale:,.0f} for {{}}, which looks like a cost per MW.",
+                "If it is, divide it by 1,000.",
+            )
+        yield from _among(
+            table,
+            [record for record in records if not any(getattr(record, column) for column in prices)],
+            _is_candidate,
+            "investment_per_kw",
+            "It costs nothing to build {}.",
+            "Give its investment, or enter it as existing.",
+        )
+
+
+def _about_weights(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    horizon = planner.horizon
+    hours = sum(day.weight * day.steps for day in horizon.days) * horizon.step_hours
+    decides = any(_is_candidate(a) or getattr(a, "retirable", False) for records in assets.values() for a in records)
+    if decides and not 0.95 <= hours / HOURS_A_YEAR <= 1.05:
+        text = f"The days' weights stand for {hours:,.6g} hours, but what is built is paid for a whole year."
+        yield Doubt(text, f"Make weight × steps × step_hours add up to {HOURS_A_YEAR:,}.", "days", "weight")
+
+
+def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    buses, joined = buses_of(planner), {bus for line in assets["lines"] for bus in (line.from_bus, line.to_bus)}
+    if len(buses) > 1 and (alone := [bus for bus in buses if bus not in joined]):
+        text = f"No line reaches {listed(alone, 4)}, so each must balance alone."
+        yield Doubt(text, "Add its lines, unless it is an island.", "buses", "name", alone[0])
+    if not assets["generators"]:
+        yield Doubt("There is no generator.", "Add a row for each.", "generators")
+    yield from _among(
+        "storage",
+        assets["storage"],
+        lambda store: bool(store.existing_mw) != bool(store.existing_mwh) and not _is_candidate(store),
+        "existing_mwh",
+        "Only one of existing_mw and existing_mwh is above 0 for {}, so it can shift no energy.",
+        "Give both.",
+    )
+    spellings: dict[str, dict[str, Any]] = defaultdict(dict)
+    for generator in assets["generators"]:
+        spellings[squashed(generator.technology)].setdefault(generator.technology, generator.name)
+    for alike in (alike for alike in spellings.values() if len(alike) > 1):
+        text = f"The technologies {listed(alike)} differ only in letter case, width or punctuation, and count apart."
+        yield Doubt(text, "Spell them alike.", "generators", "technology", [*alike.values()][1])
+
+
+def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    plants = {table: assets[table] for table in ("generators", "storage")}
+    tripping_mw = [_unit_mw(plant) for records in plants.values() for plant in records if plant.trips_per_hour]
+    if not tripping_mw:
+        text = "Nothing can trip, so [contingency] has no effect."
+        yield Doubt(text, "Give units an outage_rate and repair_hours, or trips_per_year.", "generators", "outage_rate")
+        return
+    if not any(generator.droop for generator in assets["generators"]):
+        text = "No generator has a droop, so none responds to an outage."
+        yield Doubt(text, "Give those with a governor a droop, such as 0.05.", "generators", "droop")
+    largest_mw = max(tripping_mw)
+    for table, records in plants.items():
+        yield from _among(
+            table,
+            records,
+            lambda plant: plant.outage_rate and plant.repair_hours is None,
+            "repair_hours",
+            "There is an outage_rate but no repair_hours for {}: 1 hour is assumed, which makes trips very frequent.",
+            "Give the mean time to repair, such as 50, or trips_per_year.",
+        )
+        yield from _among(
+            table,
+            records,
+            lambda plant: plant.trips_per_hour and _unit_mw(plant) > LARGEST_UNIT_MW,
+            "units" if table == "generators" else None,
+            f"A unit of {{}} may exceed {LARGEST_UNIT_MW:,} MW, and trips all at once.",
+            "If the row is several units, give their number in `units`, or split it.",
+        )
+        yield from _among(
+            table,
+            records,
+            # A row with a profile is usually a whole region's wind or sun, which no one fault takes out.
+            lambda plant: (
+                _unit_mw(plant) > largest_mw and not getattr(plant, "profile", None) and _trips_unstated(plant)
+            ),
+            "outage_rate",
+            "No unit that can trip is as large as {}, which never does.",
+            "Give it an outage_rate, or 0 if that is meant.",
+        )
+    yield from _among(
+        "lines",
+        assets["lines"],
+        lambda line: line.controllable and line.capacity_mw + line.candidate_mw > largest_mw,
+        "controllable",
+        "No unit that can trip is as large as the link {}, and links never trip.",
+        "To plan for its loss, enter its infeed as a generator.",
+    )
+    lowest_mw = {bus: mw for block in planner.find(DemandBlock) for bus, mw in block.mw.min().items()}
+    if infeeds := [bus for bus, mw in lowest_mw.items() if -mw > largest_mw]:
+        text = f"Negative demand at {listed(infeeds, 4)} is larger than any unit that can trip, and never trips."
+        yield Doubt(text, "To plan for its loss, enter it as a generator.", "demand", infeeds[0])
+
+
+def _trips_unstated(plant: Any) -> bool:
+    return plant.outage_rate is None and plant.trips_per_year is None
+
+
+def _about_idle_columns(assets: dict[str, list[Any]], sections: Collection[str]) -> Iterator[Doubt]:
+    idle: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for table, records in assets.items():
+        for column, spec in columns_of(table).items():
+            is_unused = spec.sections and not any(section in sections for section in spec.sections)
+            if is_unused and any(getattr(record, column) != spec.default for record in records):
+                idle[spec.sections].setdefault(column, table)
+    for needed, columns in idle.items():
+        section = " or ".join(f"[{name}]" for name in needed)
+        text = f"Without {section}, {', '.join(columns)} {'has' if len(columns) == 1 else 'have'} no effect."
+        yield Doubt(text, "Add the section, with enabled = false if that is meant.", next(iter(columns.values())))

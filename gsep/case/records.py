@@ -1,0 +1,123 @@
+"""The tables with a row for each thing: buses, lines, generators, stores, days and scenarios."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from gsep.case.layout import NAME_COLUMNS, RECORDS, columns_of
+from gsep.case.names import squashed
+from gsep.case.problems import ProblemLog, quoted
+from gsep.case.source import Source, read_table
+from gsep.case.tables.columns import match_columns, read_columns
+from gsep.case.tables.table import Expected, Table
+from gsep.errors import InputError, Problem, listed, suggest
+from gsep.fields import Spec
+
+_BUS_COLUMNS = {"name": Spec(str, "The bus's name.")}
+_ALIASES = {
+    "buses": {"bus": "name"},
+    "lines": {"from": "from_bus", "to": "to_bus"},
+    "days": {"name": "day", "date": "day"},
+    "scenarios": {"name": "scenario"},
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table that was read. `values` has every row, by field, and `records` only those without a fault."""
+
+    table: Table
+    values: dict[str, list[Any]]
+    records: list[Any] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.values["name"] if name is not None]
+
+
+def read_rows(source: Source, name: str, log: ProblemLog) -> Rows | None:
+    """A table's records. None if it is absent, or has a fault that leaves nothing to check."""
+    specs = columns_of(name) if name in RECORDS else _BUS_COLUMNS
+    required = [column for column, spec in specs.items() if spec.required]
+    aliases = _ALIASES.get(name, {})
+    expected = Expected(frozenset({*map(squashed, specs), *aliases}), ", ".join(required))
+    if (table := read_table(source, name, expected, log)) is None:
+        return None
+    columns = match_columns(table, specs, log, aliases)
+    if missing := [column for column in required if column not in columns]:
+        text = f"It has no column {listed(missing)}, only {listed(name[:60] for name in table.names)}."
+        log.errors.append(table.problem(None, None, text, "Add it, or mend its header."))
+        return None
+
+    values = read_columns(table, columns, specs, log)
+    for column in required:
+        blank = table.blank[:, columns[column].position]
+        _log_each(table, column, [n for n in range(len(table)) if blank[n]], "It is blank.", "Fill it in.", log)
+    name_column = NAME_COLUMNS.get(name, "name")
+    values["name"] = values.pop(name_column)
+    rows = Rows(table, values, _records(RECORDS[name], table, values, log) if name in RECORDS else [])
+    if commented := [n for n, each in enumerate(values["name"]) if each and each[0] == "#" and not each[1:].isdigit()]:
+        text = "This row starts with #, but is read as data."
+        log.warnings.append(table.problem(commented[0], name_column, text, "To leave it out, delete it."))
+    return rows
+
+
+def check_unique(tables: Iterable[Rows | None], column: str, log: ProblemLog) -> None:
+    """Log each name that an earlier row of any of these tables has."""
+    first: dict[str, tuple[Table, int]] = {}
+    repeats = []
+    for rows in filter(None, tables):
+        for index, name in enumerate(rows.values["name"]):
+            if name in first:
+                repeats.append((rows.table, index, name))
+            elif name is not None:
+                first[name] = rows.table, index
+
+    def describe(repeat: tuple[Table, int, str]) -> Problem:
+        table, index, name = repeat
+        earlier, at = first[name]
+        place = f"row {earlier.rows[at]}" + ("" if earlier is table else f" of {earlier.file}")
+        return table.problem(index, column, f"{quoted(name)} is the name of {place} too.", "Give each its own name.")
+
+    log.add_each(repeats, describe)
+
+
+def check_references(rows: Rows, column: str, known: Collection[str], where: str, log: ProblemLog) -> None:
+    """Log each value of a column that is not among the known names, which `where` should list."""
+    values, names = rows.values.get(column, []), rows.values["name"]
+    lookup = set(known)
+
+    def describe(index: int) -> Problem:
+        text = f"{quoted(names[index])} names {quoted(values[index])}, which is not in {where}."
+        return rows.table.problem(
+            index, column, text, f"{suggest(values[index][:100], known)} Or add it there.".strip()
+        )
+
+    log.add_each([n for n, value in enumerate(values) if value is not None and value not in lookup], describe)
+
+
+def _records(record_type: type, table: Table, values: dict[str, list[Any]], log: ProblemLog) -> list[Any]:
+    records = []
+    faults: dict[str | None, list[Problem]] = defaultdict(list)
+    # A cell that is logged already counts as blank here, which must not be told as a second fault.
+    logged = {(problem.row, squashed(problem.column or "")) for problem in log.errors if problem.file == table.file}
+    for index, row in enumerate(zip(*values.values(), strict=True)):
+        given = dict(zip(values, row, strict=True))
+        try:
+            records.append(record_type(**given))
+        except InputError as error:
+            for problem in error.problems:
+                column = problem.column or ""
+                is_logged = (table.rows[index], squashed(column)) in logged or problem.text.endswith(" is missing.")
+                if not is_logged:
+                    faults[column].append(table.problem(index, column, problem.text, problem.cure))
+    for problems in faults.values():
+        log.add_each(problems, lambda problem: problem)
+    return records
+
+
+def _log_each(table: Table, column: str, indices: list[int], text: str, cure: str, log: ProblemLog) -> None:
+    log.add_each(indices, lambda index: table.problem(index, column, text, cure))

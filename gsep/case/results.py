@@ -1,0 +1,180 @@
+"""A Plan as a result folder, and back."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gsep.case.csv_output import read_written_table, write_table
+from gsep.case.folders import replacing
+from gsep.case.names import squashed
+from gsep.case.problems import ProblemLog
+from gsep.case.reading import read_case
+from gsep.case.source import read_table_file
+from gsep.case.tables.numbers import NumberColumn, read_numbers
+from gsep.case.tables.table import Expected
+from gsep.case.writing import write_case_files
+from gsep.errors import InputError, Problem
+from gsep.horizon import STEP_KEYS
+from gsep.plan import RESULT_FORMAT, Cost, Plan
+
+_ALWAYS_WRITTEN = ("dispatch", "charging", "storage_level", "online", "flows", "unserved", "prices")
+_CAPACITY_LABELS = ("name", "kind", "bus", "technology")
+_CAPACITY_AMOUNTS = ("existing_mw", "existing_mwh", "built_mw", "built_mwh", "retired_mw")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_SOLVE_AGAIN = "Solve the case again, with --out."
+
+
+def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
+    """Write a plan, and the case as it was solved, as a result folder. It appears whole or not at all.
+
+    `folder` must be new, empty, or as gsep last wrote it.
+    """
+    empty = pd.DataFrame(index=plan.planner.horizon.steps.index)
+    tables = dict.fromkeys(_ALWAYS_WRITTEN, empty) | dict(plan.tables)
+    files = _file_names(list(tables))
+    contents = {
+        "format": RESULT_FORMAT,
+        "blocks": dict(plan.blocks),
+        "figures": list(plan.figures),
+        "case_warnings": plan.planner.warnings,
+        "tables": {name: _describe(table, files[name]) for name, table in plan.tables.items()},
+    }
+    with replacing(folder) as staging:
+        _write_json(plan.summary, staging / "summary.json")
+        _write_json(contents, staging / "contents.json")
+        write_table(plan.capacity, staging / "capacity.csv")
+        for name, table in tables.items():
+            write_table(table, staging / files[name])
+        write_case_files(plan.planner, staging / "case")
+
+
+def read_result(folder: str | os.PathLike[str]) -> Plan:
+    """Read a result folder. The plan's planner has gsep's own blocks only, though `blocks` names all."""
+    folder = Path(folder)
+    if not (folder / "summary.json").is_file():
+        text = f"{folder} is no result: " + ("it has no summary.json." if folder.exists() else "it does not exist.")
+        raise InputError(Problem(text, "Name a folder that `gsep solve --out` wrote."))
+    summary, contents = _read_json(folder / "summary.json"), _read_json(folder / "contents.json")
+    planner = read_case(folder / "case")
+    try:
+        steps = planner.horizon.steps.index
+        plan = Plan(
+            planner=replace(planner, warnings=tuple(contents["case_warnings"])),
+            bound=-math.inf if summary["bound"] is None else float(summary["bound"]),
+            cost=Cost({term: value for term, value in summary["cost"].items() if term != "total"}),
+            capacity=read_capacity(folder),
+            tables={name: _read_table(folder, entry, steps) for name, entry in contents["tables"].items()},
+            blocks=dict(contents["blocks"]),
+            figures={name: summary[name] for name in contents["figures"]},
+            warnings=tuple(summary["warnings"]),
+            **{name: summary[name] for name in ("status", "solver", "method", "formulation", "seconds", "interrupted")},
+        )
+        _check_totals(plan, summary)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        text = f"summary.json or contents.json is not as gsep wrote it: {cause}."
+        raise InputError(Problem(text, _SOLVE_AGAIN, str(folder))) from None
+    return plan
+
+
+def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
+    """The capacity table of a result folder, or such a table on its own, which may have been made in a spreadsheet."""
+    path = Path(source) / "capacity.csv" if Path(source).is_dir() else Path(source)
+    if not path.is_file():
+        raise InputError(Problem(f"{path} does not exist.", "Name a result folder, or a table like its capacity.csv."))
+    log = ProblemLog()
+    known = {squashed(name): name for name in (*_CAPACITY_LABELS, *_CAPACITY_AMOUNTS)}
+    table = read_table_file(path, str(path), "capacity", Expected(frozenset(known), "name, kind, built_mw"), log)
+    names = [
+        name if name in known.values() or known.get(squashed(name)) in table.names else known.get(squashed(name), name)
+        for name in table.names
+    ]
+    if "name" not in names or len(set(names)) < len(names):
+        raise InputError(
+            table.problem(None, None, "It needs a column `name`, and no column twice.", "Mend its header.")
+        )
+    amounts = {name: NumberColumn(n) for n, name in enumerate(names) if name not in _CAPACITY_LABELS}
+    numbers = pd.DataFrame(read_numbers(table, list(amounts.values()), log), columns=list(amounts)).fillna(0.0)
+    log.raise_errors()
+    labels = pd.DataFrame({name: table.texts(n) for n, name in enumerate(names) if name not in amounts}, dtype="str")
+    return labels.join(numbers)[names].set_index("name")
+
+
+def _check_totals(plan: Plan, summary: Mapping[str, Any]) -> None:
+    """A Plan works these out afresh, so an edit to them would otherwise pass unseen."""
+    if not math.isclose(summary["cost"]["total"], plan.cost.total, rel_tol=1e-9):
+        raise ValueError("the total cost is not the sum of its terms")
+    if summary["gap"] != (gap := plan.summary["gap"]) and not math.isclose(summary["gap"], gap, abs_tol=1e-9):
+        raise ValueError("the gap is not that between the cost and the bound")
+
+
+def _file_names(tables: list[str]) -> dict[str, str]:
+    """A file for each table, whose name is safe on any system and differs from the others in more than letter case."""
+    taken, files = {"capacity"}, {}
+    for name in tables:
+        stem = safe = re.sub(r"[^A-Za-z0-9_.-]|^[.-]", "_", name)[:100]
+        stem = safe = f"_{safe}" if not safe or _WINDOWS_DEVICE.match(safe) else safe
+        count = 1
+        while stem.lower() in taken:
+            count += 1
+            stem = f"{safe}-{count}"
+        taken.add(stem.lower())
+        files[name] = f"{stem}.csv"
+    return files
+
+
+def _describe(table: pd.DataFrame, file: str) -> dict[str, Any]:
+    """A table's entry in contents.json. Its types are stated, so that it reads the same once a spreadsheet saved it."""
+    keys = [name for name in table.index.names if name is not None]
+    kinds = {"f": "number", "i": "integer", "u": "integer", "b": "boolean"}
+    types = {str(name): kinds.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
+    return {"file": file, "keys": keys, "types": {name: kind for name, kind in types.items() if kind != "number"}}
+
+
+def _read_table(folder: Path, entry: Mapping[str, Any], steps: pd.MultiIndex) -> pd.DataFrame:
+    path = folder / Path(entry["file"]).name
+    frame = read_written_table(path, keys=len(entry["keys"]))
+    dtypes = {"number": "float64", "integer": "int64", "boolean": "bool", "text": "str"}
+    wanted = {name: dtypes[entry["types"].get(name, "number")] for name in frame.columns}
+    try:
+        if any(frame.dtypes.iloc[n] != wanted[name] for n, name in enumerate(frame.columns)):
+            frame = frame.astype(wanted)
+    except (ValueError, TypeError) as error:
+        raise InputError(Problem(f"It is not as gsep wrote it: {error}.", _SOLVE_AGAIN, str(path))) from None
+    if tuple(entry["keys"]) != STEP_KEYS:
+        return frame
+    if list(frame.index.names) != list(STEP_KEYS) or not all(
+        frame.index.get_level_values(key).astype(steps.dtypes[key] if key != "hour" else object).equals(expected)
+        for key, expected in ((key, steps.get_level_values(key)) for key in STEP_KEYS)
+    ):
+        raise InputError(Problem("Its rows are not the steps of case/, in their order.", _SOLVE_AGAIN, str(path)))
+    return frame.set_axis(steps)
+
+
+def _write_json(content: Mapping[str, Any], path: Path) -> None:
+    text = json.dumps(content, indent=2, default=lambda value: np.asarray(value).tolist())
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+        version = content["format"]
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(Problem("It is missing, or not as gsep wrote it.", _SOLVE_AGAIN, str(path))) from None
+    if version != RESULT_FORMAT:
+        text = f"The result has format {version!r}, but this version of gsep reads format {RESULT_FORMAT}."
+        raise InputError(Problem(text, "Upgrade gsep.", str(path)))
+    return dict(content)

@@ -1,0 +1,99 @@
+"""Which column of a table is which field, whatever the letter case, spacing and unit of its header."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gsep.case.names import squashed
+from gsep.case.problems import MOST_OF_A_KIND, ProblemLog, quoted
+from gsep.case.tables.numbers import NumberColumn, read_numbers, truth_in
+from gsep.case.tables.table import Table
+from gsep.case.tables.units import header_spellings, measure, stem
+from gsep.errors import listed, suggest
+from gsep.fields import Spec
+
+_HAS_UNIT = re.compile(r"[(\[%]|(\b|_)[kmg]wh?(\b|_)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
+
+
+def match_columns(
+    table: Table, specs: Mapping[str, Spec], log: ProblemLog, aliases: Mapping[str, str] | None = None
+) -> dict[str, NumberColumn]:
+    """The column of each field that the table has. `aliases` are other headers, as `squashed` gives them."""
+    plain = {**(aliases or {}), **{squashed(name): name for name in specs}}
+    found: dict[str, NumberColumn] = {}
+    unknown = []
+    # A field's own header goes before an alias.
+    for position in sorted(range(len(table.names)), key=lambda n: squashed(table.names[n]) in (aliases or ())):
+        header = table.names[position]
+        name, exponent = plain.get(squashed(header)) if "%" not in header else None, 0
+        if name is None and (spelling := _spellings(tuple(specs.items())).get(measure(header).words)):
+            name, exponent = spelling[0], measure(header).exponent - spelling[1]
+        if name is None or (name in found and squashed(header) in (aliases or ())):
+            unknown.append(position)
+        elif name in found:
+            text = f"It gives {name}, as column {quoted(table.names[found[name].position])} does."
+            log.errors.append(table.problem(None, position, text, "Keep one of them."))
+        else:
+            found[name] = NumberColumn(position, specs[name].unit, exponent)
+    _log_unknown(table, unknown, {name: spec for name, spec in specs.items() if name not in found}, log)
+    return found
+
+
+def read_columns(
+    table: Table, columns: Mapping[str, NumberColumn], specs: Mapping[str, Spec], log: ProblemLog
+) -> dict[str, list[Any]]:
+    """Each field's values. None stands for a blank, or for a cell whose fault is logged."""
+    numeric = [name for name in columns if specs[name].kind in (int, float)]
+    numbers = read_numbers(table, [columns[name] for name in numeric], log).T.tolist()
+    values: dict[str, list[Any]] = {
+        name: [None if math.isnan(number) else number for number in column]
+        for name, column in zip(numeric, numbers, strict=True)
+    }
+    for name in (name for name in columns if name not in numeric):
+        values[name] = _read_words(table, columns[name].position, specs[name].kind, log)
+    return values
+
+
+def _read_words(table: Table, position: int, kind: type, log: ProblemLog) -> list[Any]:
+    texts = table.texts(position)
+    if kind is bool:
+        values: list[Any] = [truth_in(text) for text in texts]
+        text, cure = "is neither true nor false.", "Write true or false, yes or no, or leave it blank."
+    else:
+        values = [text if text and not _SPREADSHEET_ERROR.fullmatch(text) else None for text in texts]
+        text, cure = "is a spreadsheet's error.", "Mend the formula that gave it."
+    faulty = [index for index, value in enumerate(values) if value is None and texts[index]]
+    log.add_each(faulty, lambda index: table.problem(index, position, f"{quoted(texts[index])} {text}", cure))
+    return values
+
+
+@functools.cache
+def _spellings(specs: tuple[tuple[str, Spec], ...]) -> dict[str, tuple[str, int]]:
+    numeric = ((name, spec) for name, spec in specs if spec.kind in (int, float))
+    return {words: (name, n) for name, spec in numeric for words, n in header_spellings(name, spec.unit).items()}
+
+
+def _log_unknown(table: Table, positions: list[int], absent: Mapping[str, Spec], log: ProblemLog) -> None:
+    """Warn of unknown columns. One that is a field in a unit which cannot be converted is an error."""
+    stems = {name: squashed(stem(name)) for name, spec in absent.items() if spec.unit and len(stem(name)) > 3}
+    unrelated = []
+    for count, position in enumerate(positions):
+        header = table.names[position]
+        meant = [name for name, start in stems.items() if squashed(header).startswith(start)]
+        if count >= MOST_OF_A_KIND:
+            unrelated.append(position)
+        elif meant and _HAS_UNIT.search(header):
+            cure = " or ".join(f"{name} in {absent[name].unit}" for name in meant)
+            log.errors.append(table.problem(None, position, "gsep cannot convert this unit.", f"Give {cure}."))
+        elif (cure := suggest(header[:100], absent)).startswith("Did you mean"):
+            log.warnings.append(table.problem(None, position, "This column is unknown, and is ignored.", cure))
+        else:
+            unrelated.append(position)
+    if unrelated:
+        text = f"Unknown columns are ignored: {listed(table.names[position][:60] for position in unrelated)}."
+        log.warnings.append(table.problem(None, None, text, "If one is meant to count, give it a field's name."))

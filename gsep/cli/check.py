@@ -1,0 +1,60 @@
+"""`gsep check`: tell all that is wrong with a case, without solving it."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import typer
+
+from gsep.cli import options
+from gsep.cli.console import BAD_INPUT, complain, err, out, warn
+
+if TYPE_CHECKING:
+    from gsep.planner import Planner
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(case: options.Case, overrides: options.Overrides = None, as_json: options.Json = False) -> None:
+    """List every error and doubt in a case, each with its place and its cure."""
+    from gsep.case.reading import check_case
+
+    found = check_case(case, set=overrides)
+    warn(*map(str, found.warnings))
+    complain("Error", *map(str, found.errors))
+    tally = f"{_counted(len(found.errors), 'error')} and {_counted(len(found.warnings), 'warning')}"
+    if as_json:
+        problems = {"errors": list(map(asdict, found.errors)), "warnings": list(map(asdict, found.warnings))}
+        print(json.dumps({"ok": found.ok, **problems}, indent=2))
+    elif found.planner is None:
+        err.print(f"The case has {tally}.")
+    else:
+        out.print(f"{found.planner.name or case}: {_contents(found.planner)}.", soft_wrap=True)
+        out.print(f"The case has {tally}.")
+    if not found.ok:
+        raise typer.Exit(BAD_INPUT)
+
+
+def _contents(planner: Planner) -> str:
+    """What was read, so that a user can tell at a glance whether it is what they meant."""
+    from gsep.blocks.demand import DemandBlock
+    from gsep.case.layout import SECTION_BLOCKS, buses_of, records_of
+
+    steps = planner.horizon.steps
+    demand_mw = planner.find(DemandBlock)[0].scaled_mw(steps).sum(axis=1)
+    nouns = {"lines": "line", "generators": "generator", "storage": "store", "days": "day", "scenarios": "scenario"}
+    counts = [_counted(len(records_of(planner, table)), noun) for table, noun in nouns.items()]
+    sections = [f"[{name}]" for name, kind in SECTION_BLOCKS.items() if planner.find(kind)]
+    return (
+        f"{_counted(len(buses_of(planner)), 'bus', 'buses')}, {', '.join(counts)}, "
+        f"steps of {planner.horizon.step_hours:.4g} h{', with ' if sections else ''}{' '.join(sections)}. "
+        f"Demand is {steps.weight @ demand_mw:,.0f} MWh a year, and peaks at {demand_mw.max():,.1f} MW"
+    )
+
+
+def _counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count or 'no':{',' if count else ''}} {noun if count == 1 else plural or noun + 's'}"
