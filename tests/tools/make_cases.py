@@ -17,7 +17,7 @@ CASES = Path(__file__).resolve().parents[2] / "cases"
 DATES = pd.date_range("2030-01-01", "2030-12-31")
 INDEX = pd.MultiIndex.from_product([DATES.strftime("%Y-%m-%d"), range(1, 25)], names=["day", "hour"])
 DAY, HOUR = np.repeat(np.arange(365), 24), np.tile(np.arange(24) + 0.5, 365)
-WEEKEND = np.repeat(DATES.dayofweek >= 5, 24)
+WEEKEND = np.repeat(DATES.day_of_week >= 5, 24)
 ZONE_SHARES = {"ME": 0.09, "NH": 0.09, "VT": 0.05, "WCMA": 0.14, "NEMA": 0.2, "CT": 0.25, "RI": 0.06, "SEMA": 0.12}
 
 

@@ -1,0 +1,178 @@
+"""Representative days by fast-forward selection (Gröwe-Kuska, Heitsch and Römisch, 2003), as the paper picks them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import pdist, squareform
+
+from gsep.blocks.demand import DemandBlock
+from gsep.blocks.generators import GeneratorBlock
+from gsep.case.arguments import check_arguments
+from gsep.errors import InputError, Problem
+from gsep.fields import Spec, column
+from gsep.horizon import Steps
+from gsep.planner import Planner
+
+_PEAK_TOLERANCE = 1e-3
+_STOPS = {"days": Spec(int, "", at_least=1, default=None), "distance": Spec(float, "", at_least=0, default=None)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reduction:
+    """What `reduce_days` returns.
+
+    `planner` is the case on the chosen days, and `stands_for` names the chosen day for each of the original ones.
+    `distance_mw` is the Kantorovich distance: the mean Euclidean distance from a day to the one that stands for it.
+    `energy_error`, `peak_error` and `net_peak_error` are those of yearly demand, of its peak and of the peak of net
+    load, as fractions: −0.1 is a tenth too low.
+    """
+
+    planner: Planner
+    stands_for: pd.Series
+    distance_mw: float
+    energy_error: float
+    peak_error: float
+    net_peak_error: float
+    warnings: tuple[str, ...]
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The chosen days, and how many days of the year each stands for."""
+        return {day.name: day.weight for day in self.planner.horizon.days}
+
+    def __str__(self) -> str:
+        return (
+            f"{len(self.weights)} of {len(self.stands_for)} days, at a distance of {self.distance_mw:,.1f} MW. "
+            f"Error in energy {100 * self.energy_error:+.1f} %, in peak demand {100 * self.peak_error:+.1f} %, "
+            f"in peak net load {100 * self.net_peak_error:+.1f} %."
+        )
+
+
+def reduce_days(
+    planner: Planner,
+    *,
+    days: int | None = None,
+    distance: float | None = None,
+    peak: bool = False,
+    trough: bool = False,
+) -> Reduction:
+    """Pick days that stand for all, until there are `days` of them or they are within `distance` MW, if that is sooner.
+
+    Days are compared over each bus's demand, and each profile times the size of its units. `peak` and `trough` start
+    with the day of the highest and of the lowest net load; these count among the `days`.
+    """
+    check_arguments(_STOPS, days=days, distance=distance)
+    if days is None and distance is None:
+        raise InputError(Problem("Nothing says how many days to pick.", "Give a number of days, a distance, or both."))
+    steps, all_days = planner.horizon.steps, planner.horizon.days
+    demand_mw = _total_demand_mw(planner)
+    net_load_mw = demand_mw - _variable_supply_mw(planner, demand_mw.max())
+    extremes = [net_load_mw.argmax()] * bool(peak) + [net_load_mw.argmin()] * bool(trough)
+    forced = sorted({int(steps.day[step]) for step in extremes})
+    if days is not None and days < len(forced):
+        raise InputError(Problem("The peak and the trough fall on two different days.", "Ask for at least 2 days."))
+
+    apart_mw = _distances_mw(planner, demand_mw.max())
+    length = np.array([day.steps for day in all_days])
+    mass = np.array([day.weight for day in all_days]) * length
+    probability = mass / mass.sum()
+    chosen = _fast_forward(apart_mw, probability, forced, days or math.inf, -1 if distance is None else distance)
+    nearest = chosen[apart_mw[:, chosen].argmin(axis=1)]
+    nearest[chosen] = chosen  # even where two chosen days are alike
+    weight = np.bincount(nearest, mass, len(all_days)) / length
+
+    names = pd.Index([day.name for day in all_days], name="day")
+    kept = np.isin(steps.day, chosen)
+    new_step_weight = steps.of_scenario("probability") * weight[steps.day] * planner.horizon.step_hours
+    peak_error = _error(demand_mw[kept].max(), demand_mw.max())
+    net_peak_error = _error(net_load_mw[kept].max(), net_load_mw.max())
+    # With `peak`, the hour that sizes the system is in, and no option would cure a miss of the demand's own peak.
+    missed = not peak and min(peak_error, net_peak_error) < -_PEAK_TOLERANCE
+    return Reduction(
+        planner=replace(planner, horizon=planner.horizon.only({names[day]: float(weight[day]) for day in chosen})),
+        stands_for=pd.Series(names[nearest], index=names, name="representative"),
+        distance_mw=float(probability @ apart_mw[np.arange(len(all_days)), nearest]),
+        energy_error=_error(new_step_weight @ demand_mw, steps.weight @ demand_mw),
+        peak_error=peak_error,
+        net_peak_error=net_peak_error,
+        warnings=(_missed_peak(demand_mw, net_load_mw, kept),) if missed else (),
+    )
+
+
+def _fast_forward(
+    apart_mw: np.ndarray, probability: np.ndarray, forced: list[int], most: float, close_enough_mw: float
+) -> np.ndarray:
+    """Add, one at a time, the day that most lowers the mean distance from each day to its nearest chosen one."""
+    chosen = list(forced)
+    to_nearest_mw = apart_mw[:, chosen].min(axis=1, initial=np.inf)
+    while len(chosen) < min(most, len(probability)) and probability @ to_nearest_mw > close_enough_mw:
+        distance_if_added_mw = probability @ np.minimum(to_nearest_mw[:, None], apart_mw)
+        distance_if_added_mw[chosen] = np.inf
+        # Two days that are each other's only neighbour tie: take the earlier, whichever way the sums were rounded.
+        chosen.append(int(np.argmax(distance_if_added_mw <= distance_if_added_mw.min() * (1 + 1e-12))))
+        to_nearest_mw = np.minimum(to_nearest_mw, apart_mw[:, chosen[-1]])
+    return np.sort(chosen)
+
+
+def _distances_mw(planner: Planner, peak_mw: float) -> np.ndarray:
+    """The Euclidean distance between each two days; where series differ by scenario, its root mean square."""
+    horizon = planner.horizon
+    length = np.array([day.steps for day in horizon.days])
+    count, longest = len(length), length.max()
+    # A shorter day is stretched to the longest, so that the 23 hours of a change of clocks compare with any other day.
+    rows = (np.cumsum(length) - length)[:, None] + ((np.arange(longest) + 0.5) * length[:, None] / longest).astype(int)
+    squared = np.zeros(count * (count - 1) // 2)
+    for number, scenario in enumerate(horizon.scenarios):
+        steps = Steps(horizon, tuple(range(number * count, (number + 1) * count)))
+        for series_mw in _series_mw(planner, steps, peak_mw):
+            squared += scenario.probability * pdist(series_mw[rows].reshape(count, -1), "sqeuclidean")
+    return np.asarray(squareform(np.sqrt(squared)))
+
+
+def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.ndarray]:
+    """Each bus's demand, and each profile times the size of its units. Scenarios' scales are the same on all days."""
+    if demands := [pd.DataFrame(steps.align(each.mw), columns=each.mw.columns) for each in planner.find(DemandBlock)]:
+        yield pd.concat(demands, axis=1).T.groupby(level=0).sum().T.to_numpy()
+    for block in planner.find(GeneratorBlock):
+        size_mw: dict[str, float] = defaultdict(float)
+        for generator, row_mw in zip(block.generators, _profiled_sizes_mw(block, peak_mw), strict=True):
+            if generator.profile is not None:
+                size_mw[generator.profile] += row_mw
+        if block.profiles is not None and size_mw:
+            yield steps.align(block.profiles[list(size_mw)]) * list(size_mw.values())
+
+
+def _profiled_sizes_mw(block: GeneratorBlock, peak_mw: float) -> np.ndarray:
+    """Each row's size if all is built, and 0 without a profile. An unlimited candidate counts as the peak of demand."""
+    candidate_mw = np.nan_to_num(column(block.generators, "candidate_mw"), posinf=peak_mw)
+    has_profile = [generator.profile is not None for generator in block.generators]
+    return np.where(has_profile, column(block.generators, "existing_mw") + candidate_mw, 0.0)
+
+
+def _total_demand_mw(planner: Planner) -> np.ndarray:
+    steps = planner.horizon.steps
+    return sum((block.scaled_mw(steps).sum(axis=1) for block in planner.find(DemandBlock)), np.zeros(len(steps)))
+
+
+def _variable_supply_mw(planner: Planner, peak_mw: float) -> np.ndarray:
+    steps = planner.horizon.steps
+    blocks = planner.find(GeneratorBlock)
+    return sum((each.factors(steps) @ _profiled_sizes_mw(each, peak_mw) for each in blocks), np.zeros(len(steps)))
+
+
+def _error(reduced: float, whole: float) -> float:
+    return float((reduced - whole) / abs(whole)) if whole else 0.0
+
+
+def _missed_peak(demand_mw: np.ndarray, net_load_mw: np.ndarray, kept: np.ndarray) -> str:
+    return (
+        f"The chosen days miss the peak: demand reaches {demand_mw[kept].max():,.1f} MW of {demand_mw.max():,.1f}, and "
+        f"net load {net_load_mw[kept].max():,.1f} MW of {net_load_mw.max():,.1f}. A plan made on them may shed load. "
+        "Add the peak day (gsep reduce --peak, or peak=True), and test the plan on all the days with --fix."
+    )
