@@ -1,7 +1,9 @@
 from .analysis.compare import out_of_sample as out_of_sample
 from .analysis.revenues import revenues as revenues
 from .analysis.sampling import sample_outages as sample_outages
+from .analysis.study import read_study as read_study
 from .analysis.study import run_study as run_study
+from .analysis.sweep import read_sweep as read_sweep
 from .analysis.sweep import sweep as sweep
 from .analysis.swing import simulate_outage as simulate_outage
 from .analysis.verification import verify as verify

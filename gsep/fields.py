@@ -33,7 +33,7 @@ class Spec:
     choices: tuple[str, ...] = ()
     blank: str = ""  # what a default of None means, in words
     sections: tuple[str, ...] = ()  # the field has no effect unless one of these sections is present
-    default: Any = MISSING
+    default: Any = dataclasses.field(default_factory=lambda: MISSING)  # MISSING if the field is required
 
     @property
     def required(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -41,3 +42,9 @@ TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop t
 Workers = Annotated[int | None, typer.Option(metavar="N", help="The cores to use. By default all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, to standard output.")]
+Fix = Annotated[
+    Path | None, typer.Option(metavar="RESULT", help="Keep this result's capacities, and plan only operation.")
+]
+AtLeast = Annotated[
+    Path | None, typer.Option(metavar="RESULT", help="Keep this result's capacities, and maybe build more.")
+]

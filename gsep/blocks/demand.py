@@ -1,0 +1,73 @@
+"""Demand, and the part of it that is left unserved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gsep.blocks.base import NEGLIGIBLE_MW, BuiltIn
+from gsep.horizon import Horizon, Steps, as_series_table
+from gsep.model import Findings, Model
+from gsep.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """A demand block's total in every step of the whole horizon, whichever steps are being modelled."""
+
+    block: DemandBlock
+    horizon: Horizon
+
+    @cached_property
+    def total_mw(self) -> np.ndarray:
+        return np.asarray(self.block.scaled_mw(self.horizon.steps).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class DemandBlock(BuiltIn):
+    """Demand at each bus. What is negative feeds in.
+
+        0 ≤ unserved ≤ max(0, demand), at the cost of [economics] unserved_cost
+
+    `mw` has a column per bus: a DataFrame keyed by day and hour (and scenario, if they differ), or a mapping of
+    sequences in the order of the horizon's steps.
+    """
+
+    mw: Any
+    _: KW_ONLY
+    name: str = "demand"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mw", as_series_table(self.mw, "Demand"))
+
+    def scaled_mw(self, steps: Steps) -> np.ndarray:
+        """Demand in each step, with its scenario's demand_scale."""
+        return np.asarray(steps.align(self.mw, "Demand") * steps.of_scenario("demand_scale")[:, None])
+
+    def declare(self, m: Model) -> None:
+        buses, demand = list(self.mw.columns), self.scaled_mw(m.steps)
+        if not buses:
+            return
+        drawn, cost = np.maximum(demand, 0), m.economics.unserved_cost
+        unserved = m.variable("unserved_mw", over=buses, upper=drawn if math.isfinite(cost) else 0)
+        m.withdraw(buses, drawn - unserved)
+        if (demand < 0).any():
+            m.inject(buses, drawn - demand)
+        if math.isfinite(cost):
+            m.hourly_cost("unserved", cost * unserved)
+        m.tally("demand_mw", demand.sum(axis=1))
+        m.publish(Load(self, m.steps.horizon))
+        m.table("unserved", unserved, over=buses, shared=True)
+
+    def summarise(self, plan: Plan) -> Findings | None:
+        if self is not min(plan.planner.find(DemandBlock), key=lambda block: block.name):
+            return None  # all demand blocks share one table
+        shed_mw, weight = plan.unserved.to_numpy().sum(axis=1), plan.planner.horizon.steps.weight
+        short = shed_mw > NEGLIGIBLE_MW
+        mwh, hours = float(weight[short] @ shed_mw[short]), float(weight[short].sum())
+        warning = f"The schedule leaves {mwh:,.6g} MWh of demand unserved, in {hours:,.4g} hours of the year."
+        return Findings(figures={"unserved_mwh": mwh, "loss_of_load_hours": hours}, warnings=[warning] if mwh else [])

@@ -1,0 +1,222 @@
+"""Generators: what is built and retired, and how it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gsep.assets import Generator
+from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen, describe, post_trips, post_upkeep
+from gsep.errors import InputError, Problem, suggest
+from gsep.fields import as_records, column
+from gsep.horizon import Steps, as_series_table
+from gsep.model import Findings, Model, Review
+from gsep.model.algebra import Term, incidence, pick, rows_of, times
+from gsep.model.ledgers import Inertia, Offer, SeparateUnits
+from gsep.plan import Plan
+
+KIND = "generator"
+_SHARED_BY_UNITS = ("existing_mw", "candidate_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """A generator block's variables. A column is a row of the case, or one unit of a row whose units are separate."""
+
+    block: str
+    units: tuple[Generator, ...]
+    rows: tuple[str, ...]  # the case's name for each column
+    built_mw: Term
+    retired_mw: Term
+    capacity_mw: Term
+    factor: np.ndarray
+    output_mw: Term
+    offer: Offer | None
+    inertia: Inertia | None
+    floor_mw: Term = None  # ramps count from here
+
+    @property
+    def names(self) -> list[str]:
+        return [unit.name for unit in self.units]
+
+    @property
+    def separate(self) -> np.ndarray:
+        return np.array([unit.name != row for unit, row in zip(self.units, self.rows, strict=True)])
+
+    def post_table(self, m: Model, name: str, values: Term) -> None:
+        """Report an amount by row, and also by unit where units are separate."""
+        m.table(name, values, over=self.rows)
+        if self.separate.any():
+            m.table(f"unit_{name}", pick(values, self.separate), over=chosen(self.names, self.separate))
+
+
+@dataclass(frozen=True, eq=False)
+class GeneratorBlock(BuiltIn):
+    """Generators that exist or may be built.
+
+        capacity = existing + built − retired        0 ≤ output ≤ capacity × factor
+        −ramp_down × step_hours ≤ output(t) − output(t−1) ≤ ramp_up × step_hours, within a day
+
+    `generators` are `Generator` records, dictionaries or a DataFrame. `profiles` has a column of factors per profile,
+    and is keyed as a `DemandBlock` is.
+    """
+
+    generators: Sequence[Generator]
+    profiles: Any = None
+    _: KW_ONLY
+    name: str = "generators"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "generators", as_records(Generator, self.generators))
+        check_unique((each.name for each in self.generators), KIND)
+        if self.profiles is not None:
+            object.__setattr__(self, "profiles", as_series_table(self.profiles, "The profiles"))
+            if (outside := ((self.profiles < 0) | (self.profiles > 1)).any()).any():
+                raise InputError(f"The profile {outside.idxmax()!r} leaves the range 0 to 1. Give factors, not MW.")
+        known = [] if self.profiles is None else list(self.profiles.columns)
+        for each in self.generators:
+            if each.profile is not None and each.profile not in known:
+                cure = suggest(each.profile, known) or "Give the block its profiles."
+                raise InputError(Problem(f"Generator {each.name!r}: there is no profile {each.profile!r}.", cure))
+
+    def factors(self, steps: Steps) -> np.ndarray:
+        """The share of each row's capacity that is available in each step."""
+        factors = np.ones((len(steps), len(self.generators)))
+        if shaped := [i for i, each in enumerate(self.generators) if each.profile is not None]:
+            profiles = self.profiles.columns.get_indexer([self.generators[i].profile for i in shaped])
+            scale = np.where(
+                [self.generators[i].is_renewable for i in shaped], steps.of_scenario("renewable_scale")[:, None], 1
+            )
+            factors[:, shaped] = np.minimum(1, steps.align(self.profiles, "The profiles")[:, profiles] * scale)
+        return np.asarray(factors * column(self.generators, "max_output"))
+
+    def declare(self, m: Model) -> None:
+        if not self.generators:
+            return
+        row, units = zip(*self._columns(m), strict=True)
+        rows, names = tuple(self.generators[i].name for i in row), [unit.name for unit in units]
+        check_unique(names, KIND)
+        buses, factor = [unit.bus for unit in units], self.factors(m.steps)[:, list(row)]
+
+        built, retired = _decide(m, units, rows)
+        capacity = column(units, "existing_mw") + built - retired
+        output = m.variable("output_mw", over=names)
+        available = times(factor, capacity)
+        m.require("within_capacity", output <= available, over=names)
+        m.inject(buses, output)
+        m.annual_cost("investment", annuity_per_mw(m, units) @ built)
+        post_upkeep(m, units, capacity)
+        m.hourly_cost("operation", output @ column(units, "marginal_cost"))
+
+        post_trips(m, units, output, units=column(units, "units"), may_withdraw=False)
+        offer = inertia = None
+        if (governed := column(units, "droop", 0) > 0).any():
+            offer = m.offer_response(
+                chosen(buses, governed),
+                key=chosen(names, governed),
+                up=pick(available - output, governed),
+                down=pick(output, governed),
+                droop=column(units, "droop")[governed],
+                size=pick(capacity, governed),
+                nameplate=column(units, "nameplate_mw")[governed],
+            )
+        if (spins := column(units, "inertia_s") > 0).any():
+            mws, produces = times(column(units, "inertia_s"), capacity), column(units, "max_output") > 0
+            inertia = m.offer_inertia(
+                chosen(buses, spins), pick(mws, spins), key=chosen(names, spins), free=produces[spins]
+            )
+        fleet = m.publish(Fleet(self.name, units, rows, built, retired, capacity, factor, output, offer, inertia))
+        self._limit_energy(m, output @ incidence(row, len(self.generators)))
+        _tally(m, fleet)
+        describe(m, KIND, self.generators)
+        fleet.post_table(m, "dispatch", output)
+
+    def couple(self, m: Model) -> None:
+        later = np.flatnonzero(~m.steps.first)
+        for fleet in self._fleet(m) if later.size else ():
+            above_floor = fleet.output_mw if fleet.floor_mw is None else fleet.output_mw - fleet.floor_mw
+            for name, sign in (("ramp_up", 1), ("ramp_down", -1)):
+                limit_mw = column(fleet.units, f"{name}_mw_per_h") * m.step_hours
+                if (binds := limit_mw < column(fleet.units, "nameplate_mw")).any():
+                    change = sign * (incidence(later, len(m.steps)) - incidence(later - 1, len(m.steps)))
+                    within = change @ pick(above_floor, binds) <= limit_mw[binds]
+                    m.require(name, within, over=chosen(fleet.names, binds), at=later, lazy=True)
+
+    def review(self, m: Model) -> Review | None:
+        for fleet in self._fleet(m):
+            if fleet.separate.any():
+                figures = {
+                    "unit": fleet.names,
+                    "generator": fleet.rows,
+                    "existing_mw": column(fleet.units, "existing_mw"),
+                }
+                figures |= {"built_mw": m.value(fleet.built_mw), "retired_mw": m.value(fleet.retired_mw)}
+                return Review(tables={"unit_capacity": pd.DataFrame(figures)[fleet.separate]})
+        return None
+
+    def summarise(self, plan: Plan) -> Findings:
+        names = [each.name for each in self.generators]
+        capacity = plan.capacity[plan.capacity["kind"] == KIND].loc[names]
+        by_technology = capacity.groupby("technology", sort=False)
+        figures: dict[str, Any] = {"built_mw": by_technology["built_mw"].sum().to_dict()}
+        if any(each.retirable for each in self.generators):
+            figures["retired_mw"] = by_technology["retired_mw"].sum().to_dict()
+        if (co2 := column(self.generators, "co2_per_mwh")).any():
+            figures["co2_tonnes"] = float(plan.planner.horizon.steps.weight @ plan.dispatch[names].to_numpy() @ co2)
+        return Findings(figures=figures)
+
+    def _fleet(self, m: Model) -> list[Fleet]:
+        return [fleet for fleet in m.find(Fleet) if fleet.block == self.name]
+
+    def _columns(self, m: Model) -> Iterator[tuple[int, Generator]]:
+        """Each column's row and record. Where all is linear, a row's units can share one column."""
+        rules = m.find(SeparateUnits)
+        for row, each in enumerate(self.generators):
+            if each.units > 1 and (each.whole_units or any(rule.applies(each) for rule in rules)):
+                share = {name: getattr(each, name) / each.units for name in _SHARED_BY_UNITS}
+                yield from (
+                    (row, replace(each, name=f"{each.name}#{n + 1}", units=1, **share)) for n in range(each.units)
+                )
+            else:
+                yield row, each
+
+    def _limit_energy(self, m: Model, output_by_row: Term) -> None:
+        most_mwh = column(self.generators, "max_mwh_per_year")
+        if (limited := np.isfinite(most_mwh)).any():
+            yearly_mwh = m.yearly(pick(output_by_row, limited), per_scenario=True)
+            m.require(
+                "yearly_energy",
+                yearly_mwh <= most_mwh[limited],
+                over=chosen([g.name for g in self.generators], limited),
+            )
+
+
+def _decide(m: Model, units: Sequence[Generator], rows: tuple[str, ...]) -> tuple[Term, Term]:
+    """What is built, and what is retired."""
+    whole, candidate_mw = column(units, "whole_units") > 0, column(units, "candidate_mw")
+    built = m.capacity(
+        "built_mw", over=rows, kind=KIND, upper=candidate_mw, multiple_of=np.where(whole, candidate_mw, 0)
+    )
+    retirable_mw = column(units, "existing_mw") * column(units, "retirable")
+    retired = m.capacity(
+        "retired_mw", over=rows, kind=KIND, upper=retirable_mw, multiple_of=whole * retirable_mw, removes=True
+    )
+    if twins := [i for i in range(1, len(rows)) if whole[i] and rows[i] == rows[i - 1]]:
+        # Identical units are interchangeable: building them in order spares the search their permutations.
+        later = np.array(twins)
+        m.require(
+            "built_in_order", rows_of(built, later) <= rows_of(built, later - 1), over=[units[i].name for i in twins]
+        )
+    return built, retired
+
+
+def _tally(m: Model, fleet: Fleet) -> None:
+    renewable = column(fleet.units, "is_renewable")
+    credit = column(fleet.units, "capacity_credit")
+    m.tally("co2_tonnes", fleet.output_mw @ column(fleet.units, "co2_per_mwh"))
+    m.tally("renewable_mw", fleet.output_mw @ renewable)
+    m.tally("firm_mw", np.where(np.isnan(credit), 1 - renewable, credit) @ fleet.capacity_mw)

@@ -1,0 +1,151 @@
+"""Storage: power and energy capacity, and the level through each day."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from gsep.assets import Store
+from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen, describe, post_trips, post_upkeep
+from gsep.errors import listed
+from gsep.fields import as_records, column
+from gsep.model import Findings, Model
+from gsep.model.algebra import Term, pick, rows_of, times
+from gsep.model.ledgers import Offer
+from gsep.plan import Plan
+
+KIND = "storage"
+_NOTICEABLE_MW = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Stores:
+    """A storage block's variables."""
+
+    stores: tuple[Store, ...]
+    energy_mwh: Term
+    charge_mw: Term
+    discharge_mw: Term
+    offer: Offer | None
+
+
+@dataclass(frozen=True)
+class StorageBlock(BuiltIn):
+    """Stores that exist or may be built, with power P and energy E.
+
+        0 ≤ charge, discharge ≤ P        min_soc × E ≤ level ≤ E
+        level(t) = kept × level(t−1) + step_hours × (η_c × charge − discharge / η_d)
+
+    The level before a day is initial_soc × E, and the day ends no lower; without an initial_soc it ends where it
+    began. `stores` are `Store` records, dictionaries or a DataFrame.
+    """
+
+    stores: Sequence[Store]
+    _: KW_ONLY
+    name: str = "storage"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stores", as_records(Store, self.stores))
+        check_unique(self._names, "store")
+
+    @property
+    def _names(self) -> list[str]:
+        return [store.name for store in self.stores]
+
+    def declare(self, m: Model) -> None:
+        if not self.stores:
+            return
+        stores, names, buses = self.stores, self._names, [store.bus for store in self.stores]
+        power, energy = self._build(m)
+        charge, discharge = m.variable("charge_mw", over=names), m.variable("discharge_mw", over=names)
+        m.require("charge_within_power", charge <= power, over=names)
+        m.require("discharge_within_power", discharge <= power, over=names)
+        level, level_before = self._keep_energy(m, energy, charge, discharge)
+        m.inject(buses, discharge)
+        m.withdraw(buses, charge)
+        if (running_cost := column(stores, "marginal_cost")).any():
+            m.hourly_cost("operation", discharge @ running_cost)
+
+        net = discharge - charge
+        post_trips(m, stores, net, units=np.ones(len(stores)), may_withdraw=True)
+        offer = None
+        if (responds := column(stores, "responds") > 0).any():
+            usable = level_before - times(column(stores, "min_soc"), energy)
+            offer = m.offer_response(
+                chosen(buses, responds),
+                key=chosen(names, responds),
+                up=pick(power - net, responds),
+                down=pick(power + net, responds),
+                energy=pick(times(column(stores, "discharge_efficiency"), usable), responds),
+                output=pick(net, responds),
+            )
+        if (imitates := column(stores, "inertia_s") > 0).any():
+            mws = pick(times(column(stores, "inertia_s"), power), imitates)
+            m.offer_inertia(chosen(buses, imitates), mws, key=chosen(names, imitates), synthetic=True)
+        m.publish(Stores(tuple(stores), energy, charge, discharge, offer))
+        m.tally("firm_mw", column(stores, "capacity_credit") @ power)
+        describe(m, KIND, stores, "existing_mwh")
+        for table, values in (("dispatch", net), ("charging", charge), ("storage_level", level)):
+            m.table(table, values, over=names)
+
+    def summarise(self, plan: Plan) -> Findings | None:
+        if not self.stores:
+            return None
+        built = plan.capacity[plan.capacity["kind"] == KIND].loc[self._names]
+        charge = plan.charging[self._names].to_numpy()
+        at_once = np.minimum(charge, plan.dispatch[self._names].to_numpy() + charge) > _NOTICEABLE_MW
+        warnings = []
+        if at_once.any():
+            scenario, day, hour = plan.dispatch.index[int(at_once.any(axis=1).argmax())]
+            warnings.append(
+                f"{listed(chosen(self._names, at_once.any(axis=0)))} charge and discharge at once in "
+                f"{at_once.any(axis=1).sum()} steps, first on day {day}, hour {hour} of scenario {scenario}. A linear "
+                "model does that where energy is worth nothing or less. A marginal_cost on the store discourages it."
+            )
+        figures = {
+            "built_storage_mw": float(built["built_mw"].sum()),
+            "built_storage_mwh": float(built["built_mwh"].sum()),
+        }
+        return Findings(figures=figures, warnings=warnings)
+
+    def _build(self, m: Model) -> tuple[Term, Term]:
+        """Decide what is built, and return power and energy capacity."""
+        stores, names = self.stores, self._names
+        most_mw, most_mwh = np.array([store.most_built for store in stores]).T
+        built_mw = m.capacity("built_mw", over=names, kind=KIND, upper=most_mw)
+        built_mwh = m.capacity("built_mwh", over=names, kind=KIND, upper=most_mwh)
+        shortest, longest = np.array([store.duration_range_hours for store in stores]).T
+        if (has_least := shortest > 0).any():
+            long_enough = pick(built_mwh - times(shortest, built_mw), has_least) >= 0
+            m.require("least_duration", long_enough, over=chosen(names, has_least))
+        if (has_most := np.isfinite(longest)).any():
+            short_enough = pick(built_mwh, has_most) <= times(longest[has_most], pick(built_mw, has_most))
+            m.require("most_duration", short_enough, over=chosen(names, has_most))
+        power = column(stores, "existing_mw") + built_mw
+        annuities = annuity_per_mw(m, stores) @ built_mw + annuity_per_mw(m, stores, "investment_per_kwh") @ built_mwh
+        m.annual_cost("investment", annuities)
+        post_upkeep(m, stores, power)
+        return power, column(stores, "existing_mwh") + built_mwh
+
+    def _keep_energy(self, m: Model, energy: Term, charge: Term, discharge: Term) -> tuple[Term, Term]:
+        """The level after each step, and before it."""
+        stores, names = self.stores, self._names
+        level = m.variable("level_mwh", over=names)
+        m.require("level_within_energy", level <= energy, over=names)
+        if (min_soc := column(stores, "min_soc")).any():
+            m.require("level_above_minimum", level >= times(min_soc, energy), over=names)
+        before, initial_soc = m.before(level), column(stores, "initial_soc")
+        if (is_set := ~np.isnan(initial_soc)).any():
+            initial = times(np.nan_to_num(initial_soc), energy)
+            starts = np.outer(m.steps.first, is_set).astype(float)
+            before = times(1 - starts, before) + times(starts, initial)
+            last = m.steps.previous[m.steps.first]
+            refilled = pick(rows_of(level, last), is_set) >= pick(initial, is_set)
+            m.require("level_after_day", refilled, over=chosen(names, is_set), at=last)
+        kept = (1 - column(stores, "self_discharge_per_hour")) ** m.step_hours
+        stored = times(m.step_hours * column(stores, "charge_efficiency"), charge)
+        drawn = times(m.step_hours / column(stores, "discharge_efficiency"), discharge)
+        m.require("energy_balance", level == times(kept, before) + stored - drawn, over=names)
+        return level, before

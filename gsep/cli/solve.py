@@ -1,0 +1,106 @@
+"""`gsep solve`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gsep.cli import options
+from gsep.cli.console import INTERRUPTED, err, warn
+from gsep.errors import SolveError
+
+if TYPE_CHECKING:
+    from gsep.planner import Planner
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(solve)
+
+
+def solve(
+    case: options.Case,
+    solver: options.Solver = options.SolverName.highs,
+    formulation: options.Formulation = options.FormulationName.compact,
+    method: options.Method = options.MethodName.auto,
+    gap: options.Gap = None,
+    time_limit: options.TimeLimit = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    days: options.Days = None,
+    fix: options.Fix = None,
+    at_least: options.AtLeast = None,
+    out: Annotated[Path | None, typer.Option(metavar="RESULT", help="Write the result to this folder.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Plan a case: what to build, and how it runs."""
+    from gsep.case.folders import check_destination
+    from gsep.case.results import read_capacity, write_result
+    from gsep.cli.progress import showing_progress
+    from gsep.cli.summary import print_out_of_sample, print_summary
+    from gsep.plan import RESULT_FORMAT
+
+    if out:
+        check_destination(out, holding="summary.json")
+    planner = load(case, overrides, days)
+    warn(*planner.warnings)
+    fixed, least = (read_capacity(path) if path else None for path in (fix, at_least))
+    try:
+        with showing_progress() as progress:
+            plan = planner.solve(
+                solver=solver,
+                formulation=formulation,
+                method=method,
+                gap=gap,
+                time_limit=time_limit,
+                workers=workers,
+                scheduler=scheduler,
+                fix=fixed,
+                at_least=least,
+                progress=progress,
+            )
+    except SolveError as error:
+        if as_json:
+            failure = {
+                "format": RESULT_FORMAT,
+                "status": error.status,
+                "bound": error.bound,
+                "gap": None,
+                "solver": solver,
+            }
+            print(
+                json.dumps(
+                    failure | {"message": error.message, "conflict": error.conflict, "warnings": planner.warnings}
+                )
+            )
+        raise
+    warn(*(text for text in plan.warnings if text not in planner.warnings))
+    if as_json:
+        print(json.dumps(plan.summary))
+    else:
+        print_summary(plan)
+        if fix:
+            print_out_of_sample(fix, plan)
+    if out:
+        write_result(plan, out)
+        err.print(f"The result is in {out}", soft_wrap=True)
+    if plan.interrupted:
+        raise typer.Exit(INTERRUPTED)
+
+
+def load(case: str, overrides: list[str] | None, days: int | None) -> Planner:
+    """The case with its changes, and on its representative days if a number is given."""
+    from dataclasses import replace
+
+    from gsep.case.reading import read_case
+    from gsep.case.reduction import reduce_days
+
+    planner = read_case(case, set=overrides or ())
+    if days is None:
+        return planner
+    reduction = reduce_days(planner, days=days)
+    err.print(str(reduction), soft_wrap=True)
+    return replace(reduction.planner, warnings=tuple(dict.fromkeys([*reduction.planner.warnings, *reduction.warnings])))

@@ -1,0 +1,102 @@
+"""The readable account of a plan: what is built, what it costs, and what is at risk."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gsep.analysis.compare import UNPROVEN_NOTE, out_of_sample_text
+from gsep.case.results import read_result
+from gsep.cli.console import out
+from gsep.cli.tables import print_table
+from gsep.methods.tabulation import CAPACITY_COLUMNS
+from gsep.plan import Plan
+
+_HEADINGS = {"existing_mw": "existing MW", "built_mw": "built MW", "built_mwh": "built MWh", "retired_mw": "retired MW"}
+_PRICE_UNITS = {"co2_cap": " a tonne", "renewable_share": " a MWh", "reserve_margin": " a MW and year"}
+
+
+def print_summary(plan: Plan) -> None:
+    out.print(plan.planner.name or "Plan", style="bold", soft_wrap=True)
+    out.print(_status(plan), end="\n\n", soft_wrap=True)
+    print_table(_capacities(plan), "Capacity")
+    costs = pd.Series({**plan.cost, "total": plan.cost.total}).rename_axis("term")
+    print_table(costs.map(_money).to_frame("a year"), "Cost")
+    if "degradation" in plan.figures:
+        wear = pd.DataFrame(plan.figures["degradation"], dtype=float).T.rename_axis("store").query("limit_mwh > 0")
+        wear.columns = ["MWh a year", "limit", "life, years", "value of wear"]
+        print_table(
+            wear.map(lambda value: "-" if math.isnan(value) else f"{value:,.1f}"), "Wear, in the worst scenario"
+        )
+    for line in _risks(plan.summary):
+        out.print(line, soft_wrap=True)
+
+
+def print_out_of_sample(promised: Path, tested: Plan) -> None:
+    if (promised / "summary.json").is_file():  # a bare capacity table promises nothing
+        out.print()
+        print_table(out_of_sample_text(read_result(promised), tested), "Against what the plan promised")
+        out.print(UNPROVEN_NOTE, soft_wrap=True)
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 or not amount else f"{amount:,.2f}"
+
+
+def _status(plan: Plan) -> str:
+    how = f"{plan.solver}, {plan.method}, {plan.seconds:.1f} s"
+    proof = (
+        f"no plan costs less than {_money(plan.bound)}, a gap of {plan.gap:.4%}"
+        if math.isfinite(plan.bound)
+        else "no bound is known"
+    )
+    verdict = "Optimal" if plan.status == "optimal" else "Feasible, but not proven optimal"
+    return f"{verdict}: {proof} ({how}{', interrupted' if plan.interrupted else ''})."
+
+
+def _capacities(plan: Plan) -> pd.DataFrame:
+    capacity = plan.capacity
+    lines = capacity["kind"] == "line"
+    capacity = capacity.assign(existing_mw=capacity["existing_mw"].mask(lines, 0))[~lines | (capacity["built_mw"] > 0)]
+    columns = [*_HEADINGS, *(name for name in capacity.columns if name not in CAPACITY_COLUMNS)]
+    groups = capacity["technology"].where(capacity["technology"] != "", capacity["kind"]).rename("technology")
+    table = capacity[columns].groupby(groups, sort=False).sum()
+    table = table.loc[:, table.any() | (table.columns == "built_mw")]
+    return table.rename(columns=_HEADINGS).map(
+        lambda mw: f"{mw:,.1f}" if abs(mw) >= 10 else f"{mw:.3g}" if mw > 1e-4 else "-"
+    )
+
+
+def _risks(summary: dict[str, Any]) -> list[str]:
+    lines = ["The schedule serves all demand."]
+    if summary["unserved_mwh"]:
+        lines = [
+            f"The schedule sheds {summary['unserved_mwh']:,.1f} MWh a year, in {summary['loss_of_load_hours']:,.1f} hours."
+        ]
+    if not (outages := summary.get("contingency")):
+        lines.append("Outages were not planned for.")
+    elif outages["secure"]:
+        lines.append(f"Secure: none of the {outages['count']:,} outages sheds load.")
+    else:
+        lines.append(
+            f"Not secure: {outages['share_with_unserved']:.2%} of the {outages['count']:,} outages shed load, "
+            f"{outages['expected_unserved_mwh']:,.5g} MWh a year in expectation."
+        )
+    if outages:
+        lines.append(f"The frequency settles at most {outages['worst_deviation_hz']:.3f} Hz off nominal.")
+    if frequency := summary.get("frequency"):
+        rocof, nadir = (frequency[name] for name in ("worst_rocof_hz_per_s", "worst_nadir_deviation_hz"))
+        lines.append(
+            f"It falls {'at once' if rocof is None else f'by at most {rocof:.3f} Hz/s'}, and "
+            f"{'in some outage never turns' if nadir is None else f'by at most {nadir:.3f} Hz'}. The least inertia is "
+            f"{frequency['least_inertia_mws']:,.1f} MW s, worth {frequency['inertia_price_per_mws_h']:.4g} a MW s and hour on average."
+        )
+    if "co2_tonnes" in summary:
+        lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")
+    prices = summary.get("shadow_prices", {})
+    return lines + [
+        f"The shadow price of {name} is {_money(price)}{_PRICE_UNITS.get(name, '')}." for name, price in prices.items()
+    ]

@@ -1,0 +1,156 @@
+"""Compiles a model, and whatever is added to it later, and remembers what each column and row is."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from gsep.errors import InputError
+from gsep.model.contents import Contents
+from gsep.model.entries import CostTerm, Level, Requirement, Unknown
+from gsep_solvers.conic import TAIL, Columns, Rows
+from gsep_solvers.from_cvxpy import Compiled, UnsupportedError, compile_problem
+
+# A column's place is the position of its period, or one of these.
+MASTER, FIXED, UNPLACED = -1, -2, -3
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Addition:
+    """Newly compiled columns and rows. Rows run over all the columns so far, with the fixed ones folded away."""
+
+    columns: Columns
+    place: np.ndarray
+    is_budget: np.ndarray
+    rows: Rows
+    offset: float
+    row_ranges: list[tuple[Requirement, range]]
+
+
+class Layout:
+    def __init__(self, contents: Contents, yearly_share: float) -> None:
+        self.contents, self.yearly_share, self.width = contents, yearly_share, 0
+        self.starts: dict[int, int] = {}
+        self._variables: list[Any] = []
+        self.fixed_columns, self.fixed_values = np.zeros(0, dtype=int), np.zeros(0)
+        self._compiled = (0, 0, 0)
+        self._groups = 0
+
+    def fork(self) -> Layout:
+        twin = copy.copy(self)
+        twin.contents, twin.starts, twin._variables = self.contents.fork(), dict(self.starts), list(self._variables)
+        return twin
+
+    @property
+    def has_news(self) -> bool:
+        return len(self.contents.requirements) > self._compiled[1]
+
+    def compile_news(self) -> Addition:
+        """Compile what has been written since the last call."""
+        everything = (self.contents.unknowns, self.contents.requirements, self.contents.costs)
+        unknowns: list[Unknown] = self.contents.unknowns[self._compiled[0] :]
+        requirements: list[Requirement] = self.contents.requirements[self._compiled[1] :]
+        costs: list[CostTerm] = self.contents.costs[self._compiled[2] :]
+        if any(self._compiled) and (late := [*costs, *(each for each in unknowns if each.level is not Level.STEP)]):
+            raise self.contents.error(
+                late[0].block, "a review may add rows and variables by step, but no cost or capacity"
+            )
+        self._compiled, first = (len(everything[0]), len(everything[1]), len(everything[2])), self.width
+        for unknown in unknowns:
+            self._register(unknown.variable, self.width)
+            self.width += unknown.variable.size
+        compiled = self._compile(costs, requirements)
+        for variable, start in compiled.added_variables:
+            self._register(variable, start)
+        self.width += len(compiled.added)
+
+        def gathered(parts: Sequence[np.ndarray], added: np.ndarray) -> np.ndarray:
+            return np.concatenate([*(part.ravel(order="F") for part in parts), added])
+
+        attributes = (
+            gathered([getattr(each, name) for each in unknowns], getattr(compiled.added, name))
+            for name in ("lower", "upper", "integer")
+        )
+        columns = Columns(compiled.cost[first:], *attributes)
+        place = gathered([self._places(each) for each in unknowns], np.full(len(compiled.added), UNPLACED)).astype(
+            np.int32
+        )
+        is_budget = gathered(
+            [np.full(each.variable.size, each.level is Level.BUDGET) for each in unknowns],
+            np.zeros(len(compiled.added), dtype=bool),
+        )
+        fixed = np.flatnonzero((place == MASTER) & (columns.lower == columns.upper))
+        place[fixed] = FIXED
+        self.fixed_columns = np.concatenate([self.fixed_columns, first + fixed])
+        self.fixed_values = np.concatenate([self.fixed_values, columns.lower[fixed]])
+        ranges = [
+            (each, compiled.row_ranges[each.constraint.id])
+            for each in requirements
+            if each.constraint.id in compiled.row_ranges
+        ]
+        rows = self._group(self._fold_fixed(compiled.rows), ranges)
+        return Addition(
+            columns, place, is_budget, rows, compiled.offset + columns.cost[fixed] @ columns.lower[fixed], ranges
+        )
+
+    def assign(self, values: np.ndarray) -> None:
+        """Give every variable its value from all the columns, so that expressions can be evaluated."""
+        values[self.fixed_columns] = self.fixed_values
+        for variable in self._variables:
+            start = self.starts[variable.id]
+            variable.save_value(values[start : start + variable.size].reshape(variable.shape, order="F"))
+
+    def _register(self, variable: Any, start: int) -> None:
+        self.starts[variable.id] = start
+        self._variables.append(variable)
+
+    def _places(self, unknown: Unknown) -> np.ndarray:
+        if unknown.steps is None:
+            return np.full(unknown.variable.size, MASTER)
+        return np.resize(self.contents.steps.period[unknown.steps], unknown.variable.size)
+
+    def _compile(self, costs: Sequence[CostTerm], requirements: Sequence[Requirement]) -> Compiled:
+        objective = sum(each.amount * self.yearly_share if each.yearly else each.amount for each in costs)
+        try:
+            return compile_problem(objective, [each.constraint for each in requirements], self.starts, self.width)
+        except UnsupportedError as error:
+            suspects = [(each.block, f"cost {each.term!r}", each.amount, []) for each in costs]
+            suspects += [(each.block, f"constraint {each.name!r}", 0, [each.constraint]) for each in requirements]
+            for block, what, amount, constraints in suspects:
+                try:
+                    compile_problem(amount, constraints, {}, 0)
+                except UnsupportedError:
+                    fault = f"its {what} holds a number that is NaN or infinite, or needs more than second-order cones"
+                    raise self.contents.error(block, fault) from None
+            raise InputError(f"The model cannot be compiled: {error}") from None
+
+    def _fold_fixed(self, rows: Rows) -> Rows:
+        matrix, values, is_fixed = rows.matrix, np.zeros(self.width), np.zeros(self.width, dtype=bool)
+        values[self.fixed_columns], is_fixed[self.fixed_columns] = self.fixed_values, True
+        rhs, magnitude = rows.rhs - matrix @ values, abs(matrix) @ np.abs(values)
+        matrix.data[is_fixed[matrix.indices]] = 0
+        matrix.eliminate_zeros()
+        # Capacities from an earlier plan keep their own rules only to the solver's tolerance.
+        rhs[(np.diff(matrix.indptr) == 0) & (np.abs(rhs) <= _ROUNDING * np.maximum(magnitude, 1))] = 0
+        return replace(rows, rhs=rhs)
+
+    def _group(self, rows: Rows, ranges: Sequence[tuple[Requirement, range]]) -> Rows:
+        """The lazy rows, and the cones, of one constraint and one step form a group."""
+        for requirement, span in ranges:
+            if requirement.lazy or isinstance(requirement.constraint, cp.SOC):
+                steps = np.zeros(1, dtype=int) if requirement.steps is None else requirement.steps
+                entry = entry_of_each_row(rows.kind[span.start : span.stop])
+                rows.group[span.start : span.stop] = self._groups + steps[entry % len(steps)]
+                self._groups += len(self.contents.steps)
+        return rows
+
+
+def entry_of_each_row(kind: np.ndarray) -> np.ndarray:
+    """Which entry of its constraint each row belongs to. The rows of one cone belong to one."""
+    return np.asarray(np.cumsum(kind != TAIL) - 1)

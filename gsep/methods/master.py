@@ -1,0 +1,143 @@
+"""The Benders master: the yearly decisions, and a piecewise linear estimate of each period's cost."""
+
+from __future__ import annotations
+
+import copy
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from gsep.methods.period import Answer
+from gsep.methods.piece import MasterPart
+from gsep.methods.splitting import CannotSplit
+from gsep_solvers import Limits, Status
+from gsep_solvers.conic import AT_MOST, Columns, Rows, widened
+from gsep_solvers.lazy import LazySolver, Solved
+
+Bounds = tuple[np.ndarray, np.ndarray]
+
+
+class Master:
+    def __init__(self, parts: Sequence[MasterPart], solver: str) -> None:
+        if len({len(part.columns) for part in parts}) > 1:
+            raise CannotSplit("a block that sets splits_by_day has other yearly decisions on other days")
+        first, self._solver_name = parts[0], solver
+        self.columns = Columns(
+            sum((part.columns.cost for part in parts[1:]), start=first.columns.cost),
+            np.max([part.columns.lower for part in parts], axis=0),
+            np.min([part.columns.upper for part in parts], axis=0),
+            first.columns.integer,
+        )
+        self.offset = sum(part.offset for part in parts)
+        self.is_budget, self.is_defined = first.is_budget, np.any([part.is_defined for part in parts], axis=0)
+        self._seen: set[bytes] = set()
+        self._unseen(first.rows)  # the first piece keeps all its rows, in order, since prices are read from them
+        self._rows = Rows.stacked([first.rows, *(self._unseen(part.rows) for part in parts[1:])], len(self.columns))
+        self._period_count = sum(part.period_count for part in parts)
+        self._solvers: dict[str, LazySolver] = {}
+        self._money_unit = 1.0
+        self._cuts: list[tuple[int, int, np.ndarray, np.ndarray]] = []  # first row, trial, periods, each row's divisor
+
+    def _unseen(self, rows: Rows) -> Rows:
+        """Pieces repeat the yearly rows."""
+        matrix, new = rows.matrix, []
+        for row, (start, end) in enumerate(zip(matrix.indptr, matrix.indptr[1:], strict=False)):
+            key = b"".join(
+                each.tobytes()
+                for each in (matrix.indices[start:end], matrix.data[start:end], rows.rhs[row], rows.kind[row])
+            )
+            if key not in self._seen or rows.kind[row] > AT_MOST:
+                new.append(row)
+            self._seen.add(key)
+        return rows[np.array(new, dtype=int)]
+
+    def copy(self) -> Master:
+        twin = copy.copy(self)
+        twin._solvers = {purpose: solver.copy() for purpose, solver in self._solvers.items()}
+        twin._seen, twin._cuts = set(self._seen), list(self._cuts)
+        return twin
+
+    def cost_of(self, trial: np.ndarray) -> float:
+        return float(self.columns.cost @ trial + self.offset)
+
+    def add_rows(self, rows: Rows) -> None:
+        self._extend(self._unseen(rows))
+
+    def _extend(self, rows: Rows) -> None:
+        if len(rows):
+            self._rows = Rows.stacked([self._rows, rows], max(rows.matrix.shape[1], self._rows.matrix.shape[1]))
+            for solver in self._solvers.values():
+                solver.extend(rows)
+
+    def add_cuts(self, number: int, answers: Sequence[Answer]) -> None:
+        """Add each period's cut: on its cost, or against the trial if that was infeasible."""
+        count, width = len(answers), len(self.columns)
+        costs = np.array([answer.cost for answer in answers])
+        is_feasible = np.array([answer.status is Status.OPTIMAL for answer in answers])
+        if not self._cuts:
+            investments = np.abs(self.columns.cost[self.columns.cost != 0])
+            typical = np.median(investments) if investments.size else 1.0
+            self._money_unit = max(np.abs(costs[is_feasible]).sum() / 1e4, typical / 10, 1e-2) / count
+        divisor = np.where(is_feasible, self._money_unit, 1.0)
+        sizes = [len(answer.columns) for answer in answers]
+        slopes = sp.csr_array(
+            (
+                np.concatenate([answer.slopes for answer in answers]) / np.repeat(divisor, sizes),
+                np.concatenate([answer.columns for answer in answers]),
+                np.cumsum([0, *sizes]),
+            ),
+            shape=(count, width),
+        )
+        matrix = sp.hstack([slopes, -sp.diags_array(is_feasible * 1.0)], format="csr")
+        matrix.data[np.abs(matrix.data) < 1e-10] = 0
+        matrix.eliminate_zeros()
+        rhs = np.array([answer.slopes @ answer.used for answer in answers]) - costs
+        self._cuts.append((len(self._rows), number, is_feasible, divisor))
+        self._extend(Rows.plain(matrix, rhs / divisor, group=np.arange(count) if len(self._cuts) > 1 else -1))
+
+    @property
+    def estimates_every_period(self) -> bool:
+        return bool(self._cuts) and bool(np.any([is_feasible for _, _, is_feasible, _ in self._cuts], axis=0).all())
+
+    def solve(self, purpose: str, bounds: Bounds, limits: Limits, *, relaxed: bool = True) -> Solved:
+        """Minimise the estimated cost. Each purpose has its own solver, which so starts near its next answer."""
+        count = self._period_count
+        if purpose not in self._solvers:
+            columns = Columns.joined([self.columns, Columns.continuous(np.full(count, self._money_unit), -np.inf)])
+            self._solvers[purpose] = LazySolver(
+                self._solver_name, columns, Rows.stacked([self._rows], len(columns)), self.offset
+            )
+        lower, upper = (
+            np.concatenate([bounds[0], np.full(count, -np.inf)]),
+            np.concatenate([bounds[1], np.full(count, np.inf)]),
+        )
+        return self._solvers[purpose].solve(limits, bounds=(lower, upper), relaxed=relaxed)
+
+    def nearest(self, point: np.ndarray, scale: np.ndarray, bounds: Bounds, limits: Limits) -> Solved:
+        """The values nearest to a point that keep the master's rows, and its cuts against infeasible trials."""
+        width = len(self.columns)
+        matrix = widened(self._rows.matrix, width + self._period_count)
+        rows = self._rows[np.flatnonzero(np.diff(matrix[:, width:].indptr) == 0)]
+        identity, stretch = sp.eye_array(width), sp.diags_array(scale)
+        largest = sp.csr_array(np.ones((width, 1)))
+        # The largest move counts as much as their sum, so that no one value takes it all.
+        moves = sp.block_array(
+            [[identity, -stretch, None], [-identity, -stretch, None], [None, identity, -largest]], format="csr"
+        )
+        own = Rows.plain(sp.csr_array(widened(rows.matrix, width + self._period_count)[:, :width]), rows.rhs, rows.kind)
+        columns = Columns.joined(
+            [Columns.continuous(np.zeros(width), *bounds), Columns.continuous(np.append(np.ones(width), width))]
+        )
+        stacked = Rows.stacked([own, Rows.plain(moves, np.concatenate([point, -point, np.zeros(width)]))], len(columns))
+        return LazySolver(self._solver_name, columns, stacked).solve(limits)
+
+    def weights(self, row_duals: np.ndarray) -> list[dict[int, float]]:
+        """For each period, the share that each trial's duals have in those of the whole problem."""
+        mixes: list[dict[int, float]] = [defaultdict(float) for _ in range(self._period_count)]
+        for first, number, _, divisor in self._cuts:
+            shares = -row_duals[first : first + self._period_count] / divisor[: max(0, len(row_duals) - first)]
+            for period in np.flatnonzero(shares > 1e-12):
+                mixes[period][number] += shares[period]
+        return mixes

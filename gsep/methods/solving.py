@@ -1,0 +1,122 @@
+"""Chooses a method, runs it, and falls back where a model cannot be split or Benders cannot close its gap."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from gsep.methods.benders import Benders
+from gsep.methods.direct import Direct
+from gsep.methods.piece import Order
+from gsep.methods.pool import Pool, Threads
+from gsep.methods.refinement import prove
+from gsep.methods.search import Run, Search
+from gsep.methods.splitting import CannotSplit
+from gsep.model.composition import Recipe
+from gsep.model.entries import Level
+from gsep_solvers import Status
+from gsep_solvers.from_cvxpy import CVXPY_LOCK
+
+# Sizes are counted in columns.
+TINY = 1_500  # unless a gap is given, a refinement is carried to its end
+SMALL = 8_000  # one program is faster than Benders, and binaries may close a gap
+PIECE = 200_000  # compiled at once
+LARGEST_DIRECT = 3_000_000
+SOLVER_MEMORY_BYTES = 600e6
+
+
+@dataclass(frozen=True)
+class Options:
+    solver: str
+    method: str
+    workers: int
+    scheduler: Any
+
+
+def solve(recipe: Recipe, options: Options, run: Run) -> tuple[str, Status]:
+    """Fill the run with the best plan and bound. Returns the method, and why there is no plan if there is none."""
+    run.report("building")
+    size, periods = _size(recipe), recipe.horizon.period_count
+    wants_benders = options.method == "benders" or options.scheduler is not None
+    if options.method == "auto" and periods > 1 and size > SMALL and recipe.formulation == "compact":
+        wants_benders = True
+    if wants_benders and options.method != "direct":
+        try:
+            status, has_integer_operation = _by_benders(recipe, options, run, size)
+            can_do_better = size <= (LARGEST_DIRECT if has_integer_operation else SMALL) and not run.is_linear
+            if (
+                run.is_within(run.gap)
+                or run.limits.reached
+                or status is Status.INFEASIBLE
+                or not (can_do_better or status is Status.UNBOUNDED)
+            ):
+                return "benders", status
+            run.report("benders", note="Benders cannot close this gap, so the direct solve takes over.")
+        except CannotSplit as reason:
+            run.warnings.append(f"The model was solved directly, not by Benders, because {reason}.")
+    pool = Threads(recipe, [Order(tuple(range(periods)), options.solver, split=False)], 1)
+    with contextlib.closing(pool):
+        return "direct", _finish(Direct(pool, run), size, may_branch=size <= SMALL)
+
+
+def _size(recipe: Recipe) -> float:
+    """About how many columns the whole model has."""
+    count = recipe.horizon.period_count
+    with CVXPY_LOCK:
+        contents = recipe.compose(range(min(count, 2) if recipe.splits_by_day else count))
+    columns = sum(each.variable.size for each in contents.unknowns if each.level is Level.STEP)
+    return columns * count / len(contents.steps.periods)
+
+
+def orders_for(recipe: Recipe, solver: str, size: float, least_count: int = 1) -> list[Order]:
+    """Pieces of a few days. Each is drawn from all over the horizon, so that all are about as hard."""
+    periods = recipe.horizon.period_count
+    count = min(max(math.ceil(size / PIECE), least_count), max(periods // 2, 1)) if recipe.splits_by_day else 1
+    memory = SOLVER_MEMORY_BYTES * least_count / count
+    return [Order(tuple(range(first, periods, count)), solver, True, count, memory) for first in range(count)]
+
+
+def _by_benders(recipe: Recipe, options: Options, run: Run, size: float) -> tuple[Status, bool]:
+    if not recipe.splits_by_day and (size > LARGEST_DIRECT or options.scheduler is not None):
+        names = ", ".join(repr(name) for name, block in recipe.named_blocks if not block.splits_by_day)
+        run.report(
+            "building", note=f"The model is compiled in one piece, on one worker: {names} does not set splits_by_day."
+        )
+    pool: Pool = Threads(recipe, orders_for(recipe, options.solver, size), options.workers)
+    with contextlib.closing(pool):
+        search = Benders(pool, run, options.solver)
+        return _finish(search, size, may_branch=False), search.has_integer_operation
+
+
+def _finish(search: Search, size: float, *, may_branch: bool) -> Status:
+    run = search.run
+    aim = 1e-7 if run.asked_gap is None and size <= TINY and run.is_linear else None
+    with _stopping_on_interrupt(run.limits.stop):
+        status = prove(search, may_branch=may_branch, aim=aim)
+        if search.has_kept:
+            run.best = search.pool.call("kept")
+    return status
+
+
+@contextlib.contextmanager
+def _stopping_on_interrupt(stop: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C asks for the best plan so far; a second one gives up."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -1,0 +1,87 @@
+"""What a block is: its hooks, and what they return."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from gsep.model.model import Model
+    from gsep.plan import Plan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Review:
+    """A block's verdict on a trial plan, for the steps of the model that it was shown.
+
+    `costs` are the true amounts of the block's cost terms, in place of those it wrote; inf rejects the plan. `tables`
+    go into the plan if this trial is kept. Each of the three functions may write more into the model:
+
+    - `tighten`: linear rows that every true plan meets. They raise the bound.
+    - `pin`: rows that make the model exact near this trial. They may cut off true plans, so they serve only to find a
+      cheaper plan, and are then dropped.
+    - `branch`: as `tighten`, with integer variables. It is used on small models, when all else leaves a gap.
+    """
+
+    costs: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    tighten: Callable[[Model], None] | None = None
+    pin: Callable[[Model], None] | None = None
+    branch: Callable[[Model], None] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """What a block adds to the finished plan. Where two blocks give one figure, the numbers are added."""
+
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+class Block:
+    """One part of a planning model. Subclass it as a frozen dataclass; most blocks need only `declare`.
+
+    Every block finishes a pass before any starts the next, so their order never matters. A block is known by its
+    `name` field, or else by its class: `HeatPumpBlock` is "heat_pump".
+
+    Set `splits_by_day` to promise that the block is right when it is shown a few days at a time: it takes its series
+    from `m.steps` and its yearly sums from `m.yearly`. A long horizon is then compiled in pieces, which takes far less
+    memory and can be spread over a cluster. Set `keeps_own_tables` if the plan need not record the block's variables
+    and injections, because it posts tables of its own.
+    """
+
+    splits_by_day: ClassVar[bool] = False
+    keeps_own_tables: ClassVar[bool] = False
+
+    def announce(self) -> Iterable[object]:
+        """Records that other blocks must be able to find as early as `declare`."""
+        return ()
+
+    def declare(self, m: Model) -> None:
+        """Create variables, and post to the ledgers."""
+
+    def revise(self, m: Model) -> None:
+        """Read what was declared, and amend it. Amendments apply when the pass ends."""
+
+    def couple(self, m: Model) -> None:
+        """Read the final ledgers, and add constraints and costs."""
+
+    def review(self, m: Model) -> Review | None:
+        """Judge a trial plan, whose values `m.value` gives."""
+        return None
+
+    def summarise(self, plan: Plan) -> Findings | None:
+        """Add figures, tables and warnings to the finished plan."""
+        return None
+
+
+def block_name(block: Block) -> str:
+    if name := getattr(block, "name", None):
+        return str(name)
+    words = type(block).__name__.removesuffix("Block") or "Block"
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", words).lower()

@@ -1,0 +1,115 @@
+"""Runs the blocks' passes, and closes the balance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsep.economics import Economics
+from gsep.errors import InputError, Problem, listed, suggest
+from gsep.horizon import Horizon, Steps
+from gsep.model.algebra import as_expression
+from gsep.model.block import Block, block_name
+from gsep.model.contents import REFINING, Contents
+from gsep.model.entries import Level
+from gsep.model.fixing import Given
+from gsep.model.grid import Grid
+from gsep.model.ledgers import Inertia, Injection, Offer, Trips, Withdrawal
+from gsep.model.model import Model
+
+PLANNER = "planner"
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that it takes to build a model, for any of its periods and on any machine."""
+
+    horizon: Horizon
+    economics: Economics
+    blocks: Sequence[Block]
+    formulation: str
+    given: Given | None
+
+    @property
+    def named_blocks(self) -> list[tuple[str, Block]]:
+        """In the order of their names, so that any order of blocks gives the very same matrices."""
+        return sorted(((block_name(block), block) for block in self.blocks), key=lambda pair: pair[0])
+
+    @property
+    def splits_by_day(self) -> bool:
+        return all(block.splits_by_day for block in self.blocks)
+
+    def compose(self, periods: Sequence[int]) -> Contents:
+        contents = Contents(Steps(self.horizon, tuple(periods)), self.economics, self.formulation, self.given)
+        for name, block in self.named_blocks:
+            for record in block.announce():
+                contents.post(name, record)
+        for phase in ("declare", "revise", "couple"):
+            contents.begin(phase)
+            if phase == "couple":
+                _close_balance(contents)
+            for name, block in self.named_blocks:
+                getattr(block, phase)(Model(contents, name))
+        for name, block in self.named_blocks:
+            if not block.keeps_own_tables:
+                _record_everything(contents, name)
+        _check_names(contents)
+        contents.begin(REFINING)
+        return contents
+
+
+def _close_balance(contents: Contents) -> None:
+    m = Model(contents, PLANNER)
+    grid = m.once(Grid)
+    if not grid.buses:
+        raise InputError("No block feeds or draws power. Add a DemandBlock and a GeneratorBlock.")
+    for block, record in contents.records:
+        at_buses = isinstance(record, Injection | Withdrawal | Trips | Offer | Inertia)
+        if at_buses and (unknown := sorted(set(record.buses) - set(grid.buses), key=str)):
+            raise InputError(
+                Problem(f"Block {block!r}: there is no bus {listed(unknown)}.", suggest(str(unknown[0]), grid.buses))
+            )
+    supply = grid.by_bus((each.buses, each.mw) for each in m.find(Injection))
+    demand = grid.by_bus((each.buses, each.mw) for each in m.find(Withdrawal))
+    m.price("prices", m.require("balance", as_expression(supply) - demand == 0, over=grid.buses))
+
+
+def _record_everything(contents: Contents, block: str) -> None:
+    """Tables from which a block's part in the plan can be read, and checked, without its code."""
+    m = Model(contents, block)
+    for unknown in contents.unknowns:
+        if (
+            unknown.block == block
+            and unknown.level is Level.STEP
+            and np.array_equal(unknown.steps, np.arange(len(m.steps)))
+        ):  # type: ignore[arg-type]
+            labels = unknown.labels or (unknown.name,)
+            m.table(
+                f"{block}.{unknown.name}", unknown.variable.reshape((len(m.steps), len(labels)), order="F"), over=labels
+            )
+    for record in (record for owner, record in contents.records if owner == block):
+        if isinstance(record, Injection):
+            m.table(f"{block}.injection_mw", record.mw, over=record.buses)
+        elif isinstance(record, Withdrawal):
+            m.table(f"{block}.withdrawal_mw", record.mw, over=record.buses)
+        elif isinstance(record, Offer) and record.droop is None:
+            m.table(f"{block}.up_mw", record.up_mw, over=record.buses)
+            m.table(f"{block}.down_mw", record.down_mw, over=record.buses)
+        elif isinstance(record, Inertia):
+            m.table(f"{block}.inertia_mws", record.mws, over=record.buses)
+
+
+def _check_names(contents: Contents) -> None:
+    owners: dict[tuple[str, str], str] = {}
+    for table in contents.tables:
+        for label in () if table.shared else table.labels:
+            if owners.setdefault((table.name, label), table.block) != table.block:
+                blocks = f"{owners[table.name, label]!r} and {table.block!r}"
+                raise InputError(f"The blocks {blocks} both have {label!r} in the table {table.name!r}. Rename one.")
+    if contents.given:
+        described = {(kind, name) for frame in contents.assets for name, kind in frame["kind"].items()}
+        contents.given.check_assets(
+            described | {(each.kind, asset) for each in contents.decisions for asset in each.assets}
+        )

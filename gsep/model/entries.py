@@ -1,0 +1,77 @@
+"""What a model holds for the Planner: named variables, constraints, costs, tables and prices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from gsep.model.algebra import Term
+
+
+class Level(Enum):
+    STEP = auto()  # belongs to one step, and so to one period
+    YEAR = auto()  # one decision for all periods
+    BUDGET = auto()  # one period's share of a yearly sum; a row for each period of the whole horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """A variable. Bounds and integrality have its shape, and go to the solver without passing through CVXPY."""
+
+    block: str
+    name: str
+    variable: Any
+    level: Level
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    labels: tuple[str, ...] | None
+    steps: np.ndarray | None = None  # the step of each row
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A yearly decision as the capacity table shows it."""
+
+    name: str
+    kind: str
+    assets: tuple[str, ...]
+    amount: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    block: str
+    name: str
+    constraint: Any
+    labels: tuple[str, ...] | None
+    steps: np.ndarray | None  # the step of each row
+    lazy: bool
+
+
+@dataclass(frozen=True, eq=False)
+class CostTerm:
+    block: str
+    term: str
+    amount: Term  # a scalar, with the weights applied
+    yearly: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    block: str
+    name: str
+    labels: tuple[str, ...]
+    values: Term
+    shared: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Price:
+    name: str
+    requirement: Requirement
+    labels: tuple[str, ...] | None
+    columns: np.ndarray | None

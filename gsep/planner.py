@@ -1,0 +1,204 @@
+"""Composes blocks into one model, and solves it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import joblib
+import pandas as pd
+
+from gsep.economics import Economics
+from gsep.errors import InputError, Problem, SolveError, listed, suggest
+from gsep.horizon import Horizon
+from gsep.methods import solving
+from gsep.methods.diagnosis import diagnose
+from gsep.methods.search import Progress, Run
+from gsep.methods.tabulation import merged
+from gsep.model.block import Block, block_name
+from gsep.model.composition import PLANNER, Recipe
+from gsep.model.fixing import Given
+from gsep.plan import Cost, Plan
+from gsep_solvers import SOLVERS, Limits, Status
+
+SomeBlock = TypeVar("SomeBlock", bound=Block)
+_CHOICES = {"solver": SOLVERS, "formulation": ("compact", "literal"), "method": ("auto", "direct", "benders")}
+_LEAST = {"gap": 0, "time_limit": 0, "workers": 1}
+_ALWAYS_REPORTED = ("investment", "operation", "unserved", "contingency")
+
+
+@dataclass(frozen=True)
+class Planner:
+    """A horizon, economics and any set of blocks, in any order. `warnings` are doubts about the input, for the plan."""
+
+    horizon: Horizon
+    blocks: Sequence[Block]
+    economics: Economics = field(default_factory=Economics)
+    name: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "blocks", tuple(self.blocks))
+        if not isinstance(self.horizon, Horizon) or not isinstance(self.economics, Economics):
+            raise InputError("A Planner takes a gsep.Horizon, then its blocks, and then gsep.Economics.")
+        if strangers := [each for each in self.blocks if not isinstance(each, Block)]:
+            raise InputError(f"{strangers[0]!r} is no block. Give instances of subclasses of gsep.Block.")
+        names = [PLANNER, *map(block_name, self.blocks)]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise InputError(f"The block name {listed(repeated)} is taken. Give each block its own `name`.")
+
+    def adding(self, *blocks: Block) -> Planner:
+        """This Planner with more blocks."""
+        return replace(self, blocks=(*self.blocks, *blocks))
+
+    def without(self, *blocks: type[Block] | str) -> Planner:
+        """This Planner without the blocks of some types or names."""
+        names, types = (
+            [each for each in blocks if isinstance(each, str)],
+            [each for each in blocks if isinstance(each, type)],
+        )
+        known = [block_name(block) for block in self.blocks]
+        if len(names) + len(types) < len(blocks):
+            raise InputError("Planner.without takes the classes or the names of blocks.")
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(Problem(f"There is no block {unknown[0]!r}.", suggest(unknown[0], known)))
+        return replace(
+            self, blocks=[b for b in self.blocks if block_name(b) not in names and not isinstance(b, tuple(types))]
+        )
+
+    def find(self, block_type: type[SomeBlock]) -> list[SomeBlock]:
+        """The blocks of a type."""
+        return [block for block in self.blocks if isinstance(block, block_type)]
+
+    def solve(
+        self,
+        *,
+        solver: str = "highs",
+        formulation: str = "compact",
+        method: str = "auto",
+        gap: float | None = None,
+        time_limit: float | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        fix: Plan | pd.DataFrame | None = None,
+        at_least: Plan | pd.DataFrame | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Plan:
+        """Find the cheapest plan. Raises `InputError` for bad input, and `SolveError` if there is no plan.
+
+        `solver` is "highs" or "scip"; `formulation` "compact" or "literal"; `method` "auto", "direct" or "benders".
+        `gap` is (cost − bound) / max(|cost|, 1): by default 1e-5 for an LP, else 5e-4. After `time_limit` seconds, or
+        Ctrl-C, the best plan so far is returned. `workers` is the number of cores to use, and `scheduler` a Dask
+        address or client. `fix` keeps the capacities of a plan or a capacity table, and plans only operation;
+        `at_least` may also build more. `progress` is called with a `Progress` from time to time.
+        """
+        check_options(solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers)
+        recipe = recipe_of(self, formulation, fix, at_least)
+        run = Run(Limits(deadline=time.monotonic() + (math.inf if time_limit is None else time_limit)), gap, progress)
+        options = solving.Options(str(solver), str(method), int(workers or joblib.cpu_count()), scheduler)
+        method, status = solving.solve(recipe, options, run)
+        if not run.best:
+            raise _failure(recipe, options.solver, run, status)
+        return self._plan(recipe, run, options.solver, method)
+
+    def _plan(self, recipe: Recipe, run: Run, solver: str, method: str) -> Plan:
+        whole = merged(run.best, self.horizon)
+        terms: dict[str, float] = defaultdict(float, dict.fromkeys(_ALWAYS_REPORTED, 0.0))
+        for (_, term), amount in whole.costs.items():
+            terms[term] += amount
+        recorded = {name for name, block in recipe.named_blocks if not block.keeps_own_tables}
+        user_costs = {
+            name: {term: cost for (block, term), cost in whole.costs.items() if block == name}
+            for name in sorted(recorded)
+        }
+        capacities = "planned" if not recipe.given else "fixed" if recipe.given.exactly else "at least"
+        figures = {"requested_gap": run.gap, "capacities": capacities}
+        figures |= {
+            name: value for name, value in (("shadow_prices", whole.shadow_prices), ("user_costs", user_costs)) if value
+        }
+        plan = Plan(
+            planner=self,
+            status="optimal" if run.is_within(run.gap) else "feasible",
+            bound=min(run.bound, Cost(terms).total),
+            cost=Cost(terms),
+            capacity=whole.capacity,
+            tables=whole.tables,
+            blocks={name: type(block).__name__ for name, block in recipe.named_blocks},
+            solver=solver,
+            method=method,
+            formulation=recipe.formulation,
+            seconds=0.0,
+            interrupted=run.limits.stop.is_set(),
+        )
+        findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
+        tables, warnings = dict(plan.tables), [*self.warnings, *run.warnings, *whole.warnings]
+        for found in findings:
+            figures = _added(figures, found.figures)
+            tables |= found.tables
+            warnings += found.warnings
+        return replace(
+            plan,
+            tables=tables,
+            figures=figures,
+            warnings=tuple(dict.fromkeys(warnings)),
+            seconds=time.monotonic() - run.started,
+        )
+
+
+def recipe_of(
+    planner: Planner, formulation: str, fix: Plan | pd.DataFrame | None, at_least: Plan | pd.DataFrame | None
+) -> Recipe:
+    check_options(formulation=formulation)
+    if fix is not None and at_least is not None:
+        raise InputError("Capacities can be fixed, or be the least that is built, but not both. Give one of the two.")
+    earlier = at_least if fix is None else fix
+    given = (
+        None if earlier is None else Given(earlier.capacity if isinstance(earlier, Plan) else earlier, fix is not None)
+    )
+    return Recipe(planner.horizon, planner.economics, planner.blocks, str(formulation), given)
+
+
+def check_options(**options: Any) -> None:
+    """Raise for any of the options of `Planner.solve` that is out of range."""
+    for name, value in options.items():
+        if name in _CHOICES and value not in _CHOICES[name]:
+            raise InputError(f"There is no {name} {value!r}. Use one of {listed(_CHOICES[name])}.")
+        if (
+            name in _LEAST
+            and value is not None
+            and not (isinstance(value, numbers.Real) and float(value) >= _LEAST[name])
+        ):
+            raise InputError(f"{name} cannot be {value!r}. Give a number that is at least {_LEAST[name]}.")
+
+
+def _failure(recipe: Recipe, solver: str, run: Run, status: Status) -> SolveError:
+    if status is Status.INFEASIBLE:
+        run.report("looking for the conflict")
+        return SolveError("infeasible", "The case is infeasible. These cannot all hold:", diagnose(recipe, solver))
+    if status is Status.UNBOUNDED:
+        message = "The cost has no lower limit: something that earns money can grow without end. Give it a finite size."
+        return SolveError("unbounded", message)
+    interrupted = run.limits.stop.is_set()
+    if run.limits.reached:
+        message = f"{'Ctrl-C' if interrupted else 'The time limit'} came before any plan was found."
+    else:
+        message = (
+            "No plan was found that survives every outage as required, though one may exist. Give shed a finite cost."
+        )
+    return SolveError(
+        "no_plan", message, bound=run.bound if math.isfinite(run.bound) else None, interrupted=interrupted
+    )
+
+
+def _added(figures: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+    total = dict(figures)
+    for name, value in more.items():
+        if name in total:
+            value = _added(total[name], value) if isinstance(value, Mapping) else total[name] + value
+        total[name] = value
+    return total

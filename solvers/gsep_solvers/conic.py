@@ -1,0 +1,130 @@
+"""A program with parameters, lazy rows and second-order cones: the form into which a model is compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+# The kinds of row. A cone is a HEAD and the TAILs after it: with slack = rhs − activity, ‖tails' slack‖ ≤ head's slack.
+EQUAL, AT_MOST, HEAD, TAIL = range(4)
+EAGER = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def __getitem__(self, which: Any) -> Columns:
+        return Columns(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    @staticmethod
+    def continuous(cost: np.ndarray, lower: Any = 0.0, upper: Any = np.inf) -> Columns:
+        return Columns(
+            cost,
+            np.full(len(cost), lower, dtype=float),
+            np.full(len(cost), upper, dtype=float),
+            np.zeros(len(cost), dtype=bool),
+        )
+
+    @staticmethod
+    def joined(parts: Sequence[Columns]) -> Columns:
+        return Columns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Columns)))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows whose activity is matrix·x + coupling·parameters.
+
+    A row whose `group` is not EAGER is left out until it is violated, and the worst of each group go in first.
+    """
+
+    matrix: sp.csr_array
+    coupling: sp.csr_array
+    rhs: np.ndarray
+    kind: np.ndarray
+    group: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rhs)
+
+    def __getitem__(self, which: Any) -> Rows:
+        return Rows(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    @staticmethod
+    def plain(matrix: sp.csr_array, rhs: np.ndarray, kind: Any = AT_MOST, group: Any = EAGER) -> Rows:
+        """Rows without parameters."""
+        count = len(rhs)
+        return Rows(
+            matrix,
+            sp.csr_array((count, 0)),
+            rhs,
+            np.full(count, kind, dtype=np.int8),
+            np.full(count, group, dtype=np.int32),
+        )
+
+    @staticmethod
+    def stacked(parts: Sequence[Rows], width: int) -> Rows:
+        """The rows of all parts, over `width` columns, of which each part knows the first so many."""
+        matrices = [widened(part.matrix, width) for part in parts], [part.coupling for part in parts]
+        vectors = ([getattr(part, name) for part in parts] for name in ("rhs", "kind", "group"))
+        return Rows(*(sp.vstack(each, format="csr") for each in matrices), *map(np.concatenate, vectors))
+
+    def with_columns(self, matrix: sp.csr_array) -> Rows:
+        return replace(self, matrix=sp.hstack([self.matrix, matrix], format="csr"))
+
+
+def widened(matrix: sp.csr_array, width: int) -> sp.csr_array:
+    if matrix.shape[1] == width:
+        return matrix
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def worst_of_each_group(violation: np.ndarray, group: np.ndarray, most: int) -> np.ndarray:
+    """The positions of the `most` largest violations in each group."""
+    order = np.lexsort((-violation, group))
+    ordered = group[order]
+    return np.sort(order[np.arange(len(order)) - np.searchsorted(ordered, ordered) < most])
+
+
+class Cones:
+    """Finds violated cones, and the tangent planes that cut their points off."""
+
+    def __init__(self, kind: np.ndarray) -> None:
+        self.heads, self._tails = np.flatnonzero(kind == HEAD), np.flatnonzero(kind == TAIL)
+        self._cone_of_tail = np.searchsorted(self.heads, self._tails) - 1
+
+    def tangents(
+        self, rows: Rows, slack: np.ndarray, tolerance: float, most_per_group: int
+    ) -> tuple[Rows, np.ndarray] | None:
+        """A row for each cone that is violated by more than a share of its size, and each row's head."""
+        tails = slack[self._tails]
+        norm = np.sqrt(np.bincount(self._cone_of_tail, tails**2, len(self.heads)))
+        violation = norm - slack[self.heads]
+        violated = np.flatnonzero(violation > 3e-7 + tolerance * norm)
+        if not violated.size:
+            return None
+        violated = violated[worst_of_each_group(violation[violated], rows.group[self.heads[violated]], most_per_group)]
+        position = np.full(len(self.heads), -1)
+        position[violated] = np.arange(len(violated))
+        cut = np.flatnonzero(position[self._cone_of_tail] >= 0)
+        direction = tails[cut] / np.maximum(norm[self._cone_of_tail[cut]], 1e-300)
+        places = (
+            np.concatenate([position[violated], position[self._cone_of_tail[cut]]]),
+            np.concatenate([self.heads[violated], self._tails[cut]]),
+        )
+        mix = sp.csr_array(
+            (np.concatenate([np.ones(len(violated)), -direction]), places), shape=(len(violated), len(rows))
+        )
+        return replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling), self.heads[
+            violated
+        ]

@@ -1,0 +1,44 @@
+"""What to do with an infeasible program: measure how far its parameters are from feasible ones, or find a conflict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gsep_solvers.conic import AT_MOST, EQUAL, TAIL, Columns, Rows
+from gsep_solvers.lazy import LazySolver
+from gsep_solvers.program import Limits
+
+
+def distance_to_feasible(solver: LazySolver) -> LazySolver:
+    """A program with the same rows, whose cost is the least sum of changes to the parameters that makes them feasible."""
+    rows, count = solver.rows, solver.rows.coupling.shape[1]
+    columns = Columns.joined([_free_of_cost(solver.columns), Columns.continuous(np.ones(2 * count))])
+    return LazySolver(solver.name, columns, rows.with_columns(sp.hstack([rows.coupling, -rows.coupling], format="csr")))
+
+
+def find_conflict(name: str, columns: Columns, rows: Rows, limits: Limits) -> tuple[np.ndarray, np.ndarray] | None:
+    """Rows that cannot all hold, and each column's bound that takes part (−1 lower, +1 upper, 0 neither).
+
+    None if the rows can hold when integrality is ignored, or if time runs out. Every row is loosened by one common
+    amount, which is minimised; the rows with a dual at that vertex form a conflict from which none can be spared.
+    """
+    equal = np.flatnonzero(rows.kind == EQUAL)
+    both = Rows.stacked([rows, replace(rows[equal], matrix=-rows.matrix[equal], rhs=-rows.rhs[equal])], len(columns))
+    origin = np.concatenate([np.arange(len(rows)), equal])
+    loosened = replace(both, kind=np.where(both.kind == EQUAL, AT_MOST, both.kind).astype(np.int8))
+    loosened = loosened.with_columns(sp.csr_array(-1.0 * (both.kind != TAIL)[:, None]))
+    solver = LazySolver(name, Columns.joined([_free_of_cost(columns), Columns.continuous(np.ones(1))]), loosened)
+    found = solver.solve(limits)
+    if not found.has_point or found.cost <= 1e-9:
+        return None
+    binding = [solver.tangent_heads.get(row, row) for row in np.flatnonzero(np.abs(found.row_duals) > 1e-9).tolist()]
+    # Columns that are always 0 never reach the solver, so their duals are worked out here.
+    pressure = (found.row_duals @ solver.rows.matrix)[:-1]
+    return np.unique(origin[binding]), np.sign(pressure * (np.abs(pressure) > 1e-9)).astype(int)
+
+
+def _free_of_cost(columns: Columns) -> Columns:
+    return Columns.continuous(np.zeros(len(columns)), columns.lower, columns.upper)

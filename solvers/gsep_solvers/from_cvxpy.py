@@ -1,0 +1,102 @@
+"""The one place that reads CVXPY's compiled form, most of which CVXPY does not promise to keep."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from gsep_solvers.conic import AT_MOST, EQUAL, HEAD, TAIL, Columns, Rows
+
+# CVXPY numbers its objects with a global counter and keeps global scopes, so only one thread may use it at a time.
+CVXPY_LOCK = threading.RLock()
+
+
+class UnsupportedError(ValueError):
+    """The problem needs a cone other than the second-order one, or holds something that is no number."""
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A problem over the caller's columns, followed by `added` ones. Entries are numbered column after column."""
+
+    cost: np.ndarray  # of all columns
+    offset: float
+    rows: Rows
+    added: Columns
+    added_variables: list[tuple[Any, int]]  # variables that the caller did not know, each with its first column
+    row_ranges: dict[int, range]  # by the constraint's id
+
+
+def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[int, int], width: int) -> Compiled:
+    """Compile for minimisation. `starts` gives the first of the caller's `width` columns for each variable's id."""
+    anchor = cp.Variable()  # without any variable, CVXPY would not compile
+    problem = cp.Problem(cp.Minimize(objective + anchor), list(constraints))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            data, _, inverse = problem.get_problem_data("SCIP", canon_backend="SCIPY", ignore_dpp=True)
+    except (cp.SolverError, cp.error.ParameterError, ValueError) as error:
+        raise UnsupportedError(str(error)) from None
+    compiled, count = data["param_prob"], len(data["c"])
+
+    target, added_variables, known = (
+        np.zeros(count, dtype=np.int32),
+        [],
+        {each.id: each for each in problem.variables()},
+    )
+    next_free = width
+    for variable in compiled.variables:
+        source = compiled.var_id_to_col[variable.id]
+        if (start := starts.get(variable.id)) is None and variable.id != anchor.id:
+            start, next_free = next_free, next_free + variable.size
+            if variable.id in known:
+                added_variables.append((known[variable.id], start))
+        target[source : source + variable.size] = -1 if start is None else np.arange(start, start + variable.size)
+
+    cost, kept = np.zeros(next_free), target >= 0
+    cost[target[kept]] = data["c"][kept]
+    matrix = sp.csr_array(data["A"])
+    matrix = sp.csr_array(
+        (matrix.data, target[matrix.indices], matrix.indptr.astype(np.int32)), shape=(matrix.shape[0], next_free)
+    )
+    matrix.eliminate_zeros()
+    offset, rhs = float(inverse[-1]["offset"]), np.asarray(data["b"], dtype=float)
+    if not (
+        np.isfinite(matrix.data).all() and np.isfinite(cost).all() and np.isfinite(offset) and (rhs > -np.inf).all()
+    ):
+        raise UnsupportedError("a coefficient is not a finite number")
+    ends = np.cumsum([0, *(each.size for each in compiled.constraints)]).tolist()
+    row_ranges = {
+        each.id: range(*span)
+        for each, span in zip(compiled.constraints, zip(ends, ends[1:], strict=False), strict=True)
+    }
+    new = np.flatnonzero(target >= width)
+    added = _columns(data)[new[np.argsort(target[new])]]
+    return Compiled(cost, offset, Rows.plain(matrix, rhs, _kinds(data["dims"])), added, added_variables, row_ranges)
+
+
+def _columns(data: Mapping[str, Any]) -> Columns:
+    lower, upper = (
+        default if data.get(key) is None else data[key]
+        for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
+    )
+    columns, binary = Columns.continuous(data["c"], lower, upper), list(data["bool_vars_idx"])
+    columns.integer[[*data["int_vars_idx"], *binary]] = True
+    columns.lower[binary], columns.upper[binary] = (
+        np.maximum(columns.lower[binary], 0),
+        np.minimum(columns.upper[binary], 1),
+    )
+    return columns
+
+
+def _kinds(dims: Any) -> np.ndarray:
+    sizes = np.array(dims.soc, dtype=int)
+    cones = np.full(sizes.sum(), TAIL)
+    cones[np.cumsum(sizes) - sizes] = HEAD
+    return np.concatenate([np.full(dims.zero, EQUAL), np.full(dims.nonneg, AT_MOST), cones])

@@ -1,0 +1,130 @@
+"""HiGHS, called directly."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from gsep_solvers.program import Limits, Program, Solution, Status
+
+_Model = highspy.HighsModelStatus
+_STOPPED = (_Model.kTimeLimit, _Model.kInterrupt)
+_CONCLUSIVE = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, *_STOPPED)
+_FEASIBLE_POINT, _DEVEX = 2, 1
+_LARGE_ROWS = 20_000  # smaller LPs end within moments, and a callback at every pivot would double their time
+
+
+class Highs:
+    def __init__(self, program: Program, *, presolve: bool = True) -> None:
+        self._highs = highs = highspy.Highs()
+        self._is_milp, self._limits, self._listening = program.has_integers, Limits(), False
+        self._set(output_flag=False, presolve="choose" if presolve else "off")
+        if threading.current_thread() is not threading.main_thread():
+            self._set(threads=1)  # else each of the caller's threads gets a pool of its own
+        matrix = program.matrix
+        integer = np.zeros(len(program.cost)) if program.integer is None else program.integer
+        sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, program.offset)
+        bounds = (program.lower, program.upper, program.row_lower, program.row_upper)
+        _check(highs.passModel(*sizes, program.cost, *bounds, *_arrays(matrix), integer.astype(np.int32)))
+
+    def solve(self, limits: Limits | None = None) -> Solution:
+        highs, self._limits = self._highs, limits or Limits()
+        if self._limits.reached:
+            return Solution(Status.NO_POINT)
+        if self._is_milp:
+            self._set(mip_rel_gap=self._limits.gap, mip_abs_gap=self._limits.gap)
+        if not self._listening and (self._is_milp or highs.getNumRow() > _LARGE_ROWS):
+            self._listen()
+        status = self._run()
+        # A warm start can end in doubt, and presolve cannot tell infeasible from unbounded.
+        for options in ({}, {"presolve": "off"}, {"presolve": "choose", "solver": "ipm"}):
+            if status not in _CONCLUSIVE and status != _Model.kModelEmpty:
+                highs.clearSolver()
+                self._set(**options)
+                status = self._run()
+                self._set(solver="choose")
+        return self._solution(status)
+
+    def _run(self) -> Any:
+        # For an LP the limit counts all the runs of this object.
+        self._set(time_limit=self._limits.seconds_left + (0 if self._is_milp else self._highs.getRunTime()))
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _solution(self, status: Any) -> Solution:
+        if status in (_Model.kInfeasible, _Model.kUnboundedOrInfeasible, _Model.kUnbounded):
+            return Solution(Status.UNBOUNDED if status == _Model.kUnbounded else Status.INFEASIBLE)
+        info, optimal = self._highs.getInfo(), status == _Model.kOptimal
+        cost = info.objective_function_value
+        bound = info.mip_dual_bound if self._is_milp else cost if optimal else -np.inf
+        if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
+            return Solution(Status.NO_POINT, bound=bound if status in _STOPPED else -np.inf)
+        found = self._highs.getSolution()
+        duals = (np.array(found.row_dual), np.array(found.col_dual)) if optimal and not self._is_milp else ()
+        return Solution(Status.OPTIMAL if optimal else Status.FEASIBLE, cost, bound, np.array(found.col_value), *duals)
+
+    def _listen(self) -> None:
+        """HiGHS holds Ctrl-C back until it returns, but a callback lets Python run its signal handler."""
+
+        def interrupt(event: Any) -> None:
+            event.interrupt(self._limits.stop.is_set())
+
+        def report(event: Any) -> None:
+            if self._limits.watch:
+                self._limits.watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+
+        for callback in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt, self._highs.cbMipInterrupt):
+            callback.subscribe(interrupt)
+        self._highs.cbMipInterrupt.subscribe(report)
+        self._listening = True
+
+    @property
+    def basis(self) -> Any:
+        basis = self._highs.getBasis()
+        return basis if basis.valid else None
+
+    @basis.setter
+    def basis(self, basis: Any) -> None:
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)  # exact weights for a given basis cost more than the solve
+        _check(self._highs.setBasis(basis))
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+
+    def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
+
+    def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        _check(self._highs.addCols(len(cost), cost, lower, upper, 0, *_arrays(sp.csr_array((len(cost), 1)))))
+
+    def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        _check(self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_arrays(matrix)))
+
+    def write(self, path: Path, column_names: Sequence[str], row_names: Sequence[str]) -> None:
+        """Write MPS or LP, as the file's ending says. Names must be unique, and legal in both."""
+        for column, name in enumerate(column_names):
+            _check(self._highs.passColName(column, name))
+        for row, name in enumerate(row_names):
+            _check(self._highs.passRowName(row, name))
+        if self._highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise OSError(f"HiGHS could not write {path}")
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value))
+
+
+def _arrays(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
+
+
+def _check(status: Any) -> None:
+    """HiGHS reports errors by its return value alone."""
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused the model or an option.")

@@ -1,0 +1,318 @@
+"""Solves a program again and again as its parameters change and it grows, showing the solver as little as it can.
+
+- A row on one column becomes a bound.
+- A lazy row stays out until it is violated, and a column stays out, at 0, while none of its rows is in.
+- A cone is replaced by tangent planes, added until it holds. So cones work alike on every solver.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+import numpy as np
+import scipy.sparse as sp
+
+from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Cones, Rows, worst_of_each_group
+from gsep_solvers.interface import open_solver
+from gsep_solvers.program import Limits, LpSolver, Program, Solution, Status, relative_gap
+
+_VIOLATED = 2e-7  # just above the solvers' own tolerance
+_TYPICAL_COST = 32.0
+_FIRST_BOX, _LAST_BOX = 1e6, 1e12
+_GRACE_SECONDS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Solution):
+    """`slopes` are the change in cost for one unit more of each parameter."""
+
+    slopes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(eq=False)
+class _Sides:
+    """The bounds and right-hand sides of one solve. An absent side is infinite."""
+
+    parameters: np.ndarray
+    rhs: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class LazySolver:
+    def __init__(self, name: str, columns: Columns, rows: Rows, offset: float = 0.0) -> None:
+        self.name, self.columns, self.rows, self.offset = name, columns, rows, offset
+        costs = np.abs(columns.cost[columns.cost != 0])
+        self._scale = 2.0 ** round(math.log2(np.median(costs) / _TYPICAL_COST)) if costs.size else 1.0
+        self._rows_in = self._columns_in = np.zeros(0, dtype=np.int32)  # in the solver's order
+        self.tangent_heads: dict[int, int] = {}  # the cone that each tangent row belongs to
+        self._lp: LpSolver | None = None
+        self._basis: Any = None
+        self._shown: tuple[np.ndarray, ...] = ()
+        self._classify()
+
+    def extend(self, rows: Rows, columns: Columns | None = None) -> None:
+        """Add rows, over the old columns and any new ones."""
+        self.columns = Columns.joined([self.columns, columns]) if columns else self.columns
+        self.rows = Rows.stacked([self.rows, rows], len(self.columns))
+        self._classify()
+
+    def release(self) -> None:
+        """Free the solver's memory, and keep only its basis."""
+        if self._lp:
+            self._basis, self._lp, self._shown = self._lp.basis, None, ()
+
+    def copy(self) -> LazySolver:
+        twin = copy.copy(self)
+        twin.tangent_heads = dict(self.tangent_heads)
+        twin.release()
+        return twin
+
+    def start_like(self, other: LazySolver) -> None:
+        """Before the first solve, take the rows and the basis of a program that has the same shape."""
+        shape, limit = self.rows.matrix.shape, len(self.rows)
+        if not self._columns_in.size and other.rows.matrix.shape == shape and (other._rows_in < limit).all():
+            self._rows_in, self._columns_in = other._rows_in, other._columns_in
+            self._basis = other._lp.basis if other._lp else other._basis
+
+    @property
+    def size_in_solver(self) -> int:
+        return len(self._rows_in) + len(self._columns_in)
+
+    def solve(
+        self,
+        limits: Limits,
+        parameters: np.ndarray | None = None,
+        *,
+        bounds: tuple[np.ndarray, np.ndarray] | None = None,
+        relaxed: bool = False,
+    ) -> Solved:
+        """Solve, within other `bounds` if given, and without integrality if `relaxed`. A NaN parameter frees its rows."""
+        parameters = np.zeros(0) if parameters is None else parameters
+        bounds = bounds or (self.columns.lower, self.columns.upper)
+        if relaxed or not self.columns.integer.any():
+            return self._solve_relaxed(limits, parameters, bounds)
+        return self._solve_with_integers(limits, parameters, bounds)
+
+    def _classify(self) -> None:
+        rows, columns, matrix = self.rows, self.columns, self.rows.matrix
+        self._cones = Cones(rows.kind)
+        is_single = (np.diff(matrix.indptr) == 1) & (rows.kind == AT_MOST)
+        self._singles = np.flatnonzero(is_single).astype(np.int32)
+        self._single_columns, self._single_values = (
+            each[matrix.indptr[self._singles]] for each in (matrix.indices, matrix.data)
+        )
+        self._linear = (rows.kind <= AT_MOST) & ~is_single
+        self._always_zero = (columns.lower == 0) & (columns.upper == 0)
+        self._always_in = (columns.cost < 0) | (columns.lower != 0) | columns.integer
+        self._always_in[self._single_columns[self._single_values < 0]] = True
+        self._always_in[:1], self._always_zero[:1] = True, False  # the solvers want a column
+        self._has_news = True
+
+    def _sides(self, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> _Sides | None:
+        """None if bounds cross."""
+        rhs = self.rows.rhs - self.rows.coupling @ parameters
+        rhs[np.isnan(rhs)] = np.inf
+        lower, upper = bounds[0].copy(), bounds[1].copy()
+        implied, is_upper = rhs[self._singles] / self._single_values, self._single_values > 0
+        np.minimum.at(upper, self._single_columns[is_upper], implied[is_upper])
+        np.maximum.at(lower, self._single_columns[~is_upper], implied[~is_upper])
+        if (lower > upper + 1e-6).any():
+            return None
+        return _Sides(parameters, rhs, lower, np.maximum(lower, upper))
+
+    def _solve_relaxed(self, limits: Limits, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> Solved:
+        if (sides := self._sides(parameters, bounds)) is None:
+            return Solved(Status.INFEASIBLE)
+        if not len(self.columns):
+            return self._without_columns(sides)
+        lp, per_group, box = self._load(sides), 2, math.inf
+        while True:
+            found = lp.solve(limits)
+            if found.status is Status.UNBOUNDED and (waiting := np.flatnonzero(self._waiting())).size:
+                self._take_in(waiting, sides)
+                continue
+            if found.status is Status.UNBOUNDED and self._cones.heads.size and box == math.inf:
+                box = _FIRST_BOX  # a point, however far out, gives tangents
+                self._show(sides, box)
+                continue
+            if found.status is not Status.OPTIMAL:
+                return Solved(Status.NO_POINT if found.has_point else found.status)
+            values = np.zeros(len(self.columns))
+            values[self._columns_in] = found.values
+            if self._add_violated(values, sides, limits, per_group):
+                per_group = min(4 * per_group, len(self.rows))
+            elif np.abs(values).max() < box:
+                return self._solved(found, values, sides)
+            elif (box := box * 1e3) > _LAST_BOX:
+                return Solved(Status.UNBOUNDED)
+            if box < math.inf:
+                self._show(sides, box)
+
+    def _without_columns(self, sides: _Sides) -> Solved:
+        lower, upper = self._row_sides(np.arange(len(self.rows)), sides)
+        if (lower > _VIOLATED).any() or (upper < -_VIOLATED).any():
+            return Solved(Status.INFEASIBLE)
+        return Solved(
+            Status.OPTIMAL,
+            self.offset,
+            self.offset,
+            row_duals=np.zeros(len(self.rows)),
+            slopes=np.zeros(len(sides.parameters)),
+        )
+
+    def _waiting(self) -> np.ndarray:
+        waiting = self._linear.copy()
+        waiting[self._rows_in] = False
+        return np.asarray(waiting)
+
+    def _add_violated(self, values: np.ndarray, sides: _Sides, limits: Limits, per_group: int) -> bool:
+        slack = sides.rhs - self.rows.matrix @ values
+        violation = np.where(self.rows.kind == EQUAL, np.abs(slack), -slack)
+        new = np.flatnonzero((violation > _VIOLATED) & self._waiting() & np.isfinite(slack))
+        new = new[worst_of_each_group(violation[new], self.rows.group[new], per_group)]
+        tolerance = min(max(limits.gap * 1e-2, 1e-10), 1e-6)
+        if self._cones.heads.size and (tangents := self._cones.tangents(self.rows, slack, tolerance, per_group)):
+            rows, heads = tangents
+            added = np.arange(len(self.rows), len(self.rows) + len(rows))
+            self.tangent_heads.update(zip(added.tolist(), heads.tolist(), strict=True))
+            self.rows = Rows.stacked([self.rows, rows], len(self.columns))
+            self._linear = np.concatenate([self._linear, np.ones(len(rows), dtype=bool)])
+            sides.rhs = np.concatenate([sides.rhs, rows.rhs - rows.coupling @ sides.parameters])
+            new = np.concatenate([new, added])
+        if new.size:
+            self._take_in(new, sides)
+        return bool(new.size)
+
+    def _row_sides(self, rows: np.ndarray, sides: _Sides) -> tuple[np.ndarray, np.ndarray]:
+        upper = sides.rhs[rows]
+        return np.where((self.rows.kind[rows] == EQUAL) & (upper < np.inf), upper, -np.inf), upper
+
+    def _seen(self, matrix: sp.csr_array) -> sp.csr_array:
+        """Rows over the solver's own columns."""
+        return sp.csr_array(matrix[:, self._columns_in])
+
+    def _program(self, sides: _Sides, *, integer: bool = False) -> Program:
+        columns = self._columns_in
+        return Program(
+            self.columns.cost[columns] / self._scale,
+            sides.lower[columns],
+            sides.upper[columns],
+            self._seen(self.rows.matrix[self._rows_in]),
+            *self._row_sides(self._rows_in, sides),
+            self.columns.integer[columns] if integer else None,
+            self.offset / self._scale,
+        )
+
+    def _load(self, sides: _Sides) -> LpSolver:
+        """The solver, with these sides and all the rows that must be in."""
+        if self._lp is None and self._basis is None:
+            self._take_in_news(sides)
+        if self._lp is None:
+            program = self._program(sides)
+            self._lp = cast(LpSolver, open_solver(self.name, program))
+            self._shown = (program.lower, program.upper, program.row_lower, program.row_upper)
+            if self._basis is not None:
+                self._lp.basis, self._basis = self._basis, None
+        self._show(sides)
+        self._take_in_news(sides)
+        return self._lp
+
+    def _take_in_news(self, sides: _Sides) -> None:
+        if self._has_news:
+            self._take_in(np.flatnonzero(self._waiting() & (self.rows.group == EAGER)), sides)
+            self._has_news = False
+
+    def _show(self, sides: _Sides, box: float = math.inf) -> None:
+        """Pass on the sides that have changed."""
+        assert self._lp
+        lower, upper = sides.lower[self._columns_in], sides.upper[self._columns_in]
+        if box < math.inf:
+            lower, upper = np.where(np.isinf(lower), -box, lower), np.where(np.isinf(upper), box, upper)
+        wanted = (lower, upper, *self._row_sides(self._rows_in, sides))
+        for change, pair in ((self._lp.set_bounds, slice(0, 2)), (self._lp.set_row_bounds, slice(2, 4))):
+            (low, high), (old_low, old_high) = wanted[pair], self._shown[pair]
+            if (changed := np.flatnonzero((low != old_low) | (high != old_high))).size:
+                change(changed, low[changed], high[changed])
+        self._shown = wanted
+
+    def _take_in(self, rows: np.ndarray, sides: _Sides) -> None:
+        matrix, needed = self.rows.matrix[rows], self._always_in.copy()
+        needed[matrix.indices] = True
+        needed[self._columns_in] = False
+        columns = np.flatnonzero(needed & ~self._always_zero)
+        self._columns_in = np.concatenate([self._columns_in, columns], dtype=np.int32)
+        self._rows_in = np.concatenate([self._rows_in, rows], dtype=np.int32)
+        if self._lp:
+            added = (sides.lower[columns], sides.upper[columns], *self._row_sides(rows, sides))
+            if columns.size:
+                self._lp.add_columns(self.columns.cost[columns] / self._scale, *added[:2])
+            if rows.size:
+                self._lp.add_rows(self._seen(matrix), *added[2:])
+            self._shown = tuple(map(np.concatenate, zip(self._shown, added, strict=True)))
+
+    def _solved(self, found: Solution, values: np.ndarray, sides: _Sides) -> Solved:
+        row_duals, column_duals = np.zeros(len(self.rows)), np.zeros(len(self.columns))
+        row_duals[self._rows_in], column_duals[self._columns_in] = (
+            found.row_duals * self._scale,
+            found.column_duals * self._scale,
+        )
+        # A bound's dual belongs to the row that set it, and to only one where several tie.
+        duals = column_duals[self._single_columns] / self._single_values
+        pressed = np.flatnonzero(duals < 0)
+        columns, coefficients = self._single_columns[pressed], self._single_values[pressed]
+        bound = np.where(coefficients > 0, sides.upper[columns], sides.lower[columns])
+        setting = pressed[(sides.rhs[self._singles[pressed]] / coefficients - bound) * np.sign(coefficients) <= 0]
+        setter = np.full(len(self.columns), -1)
+        setter[self._single_columns[setting]] = setting
+        setting = setter[setter >= 0]
+        row_duals[self._singles[setting]], column_duals[self._single_columns[setting]] = duals[setting], 0
+        cost = found.cost * self._scale
+        return Solved(Status.OPTIMAL, cost, cost, values, row_duals, column_duals, -(row_duals @ self.rows.coupling))
+
+    def _solve_with_integers(
+        self, limits: Limits, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]
+    ) -> Solved:
+        """Search, then solve the LP with the integers fixed: that gives duals, and makes the cones hold."""
+        relaxation = self._solve_relaxed(limits, parameters, bounds)
+        if not relaxation.has_point:
+            return relaxation
+        best, bound, integer = Solved(Status.NO_POINT), relaxation.cost, self.columns.integer
+        while relative_gap(best.cost, bound) > limits.gap + 1e-9 and not limits.reached:
+            tangents, found = len(self.tangent_heads), self._search(limits, parameters, bounds)
+            if found.status is Status.INFEASIBLE and not best.has_point:
+                return Solved(Status.INFEASIBLE)
+            bound = max(bound, found.bound)
+            if found.has_point:
+                whole = np.round(found.values)
+                fixed = np.where(integer, whole, bounds[0]), np.where(integer, whole, bounds[1])
+                grace = Limits(
+                    limits.gap, time.monotonic() + _GRACE_SECONDS + (0 if limits.reached else limits.seconds_left)
+                )
+                exact = self._solve_relaxed(grace, parameters, fixed)
+                if not exact.has_point and not self._cones.heads.size:
+                    exact = replace(found, row_duals=np.full(len(self.rows), np.nan))
+                best = min(best, exact, key=lambda each: each.cost)
+            if len(self.tangent_heads) == tangents:
+                break
+        if not best.has_point:
+            return replace(best, bound=bound)
+        closed = relative_gap(best.cost, bound) <= limits.gap + 1e-9
+        return replace(best, status=Status.OPTIMAL if closed else Status.FEASIBLE, bound=min(bound, best.cost))
+
+    def _search(self, limits: Limits, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> Solved:
+        """Branch and bound with every lazy row in, since a second search would cost more than they do."""
+        whole, sides = self.copy(), self._sides(parameters, bounds)
+        assert sides
+        whole._take_in(np.flatnonzero(whole._waiting()), sides)
+        watch, scale = limits.watch, self._scale
+        scaled = replace(limits, watch=watch and (lambda cost, bound: watch(cost * scale, bound * scale)))
+        found = open_solver(self.name, whole._program(sides, integer=True)).solve(scaled)
+        values = np.zeros(len(self.columns))
+        if found.has_point:
+            values[whole._columns_in] = found.values
+        return Solved(found.status, found.cost * scale, found.bound * scale, values)
