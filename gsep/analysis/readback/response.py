@@ -1,0 +1,77 @@
+"""What each generator and store of a plan can do when another trips."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gsep.analysis.readback.assets import Stores
+from gsep.analysis.readback.system import System, membership
+from gsep.blocks.contingency import ContingencyBlock
+from gsep.blocks.frequency import FrequencyBlock
+
+
+class Response:
+    """Arrays have a row per step and a column per plant: the single generators, then the stores.
+
+    A column stands for `count` identical plants and holds the figures of one. `up_mw` and `down_mw` are the most by
+    which it can move, for a governor within the permitted deviation.
+    """
+
+    def __init__(self, system: System, settings: ContingencyBlock) -> None:
+        units, stores = system.units, system.stores
+        self.system, self.settings = system, settings
+        self.frequency = next(iter(system.plan.planner.find(FrequencyBlock)), None)
+        nadir_limit_hz = self.frequency and self.frequency.max_nadir_deviation_hz
+        self.max_deviation_hz = min(settings.max_deviation_hz, nadir_limit_hz or np.inf)
+
+        self.names = [*units.names, *stores.names]
+        self.is_store = np.arange(len(self.names)) >= len(units.names)
+        self.count = np.concatenate([units.count, np.ones(len(stores.names))])
+        self.bus = np.concatenate([system.generator_bus[units.row], system.store_bus])
+        self.island = system.island[self.bus]
+        self.output_mw = np.hstack([units.output_mw, stores.net_mw])
+        from_count = self.field("trips_per_year") / 8760
+        from_rate = self.field("outage_rate", blank=0) / self.field("repair_hours", blank=1)
+        self.trips_per_hour = np.where(np.isnan(from_count), from_rate, from_count)
+        self.tripping = np.flatnonzero(self.trips_per_hour > 0)
+        self.tripping_names = [self.names[plant] for plant in self.tripping]
+
+        nameplate_mw = units.share("existing_mw") + units.share("candidate_mw")
+        size_mw = nameplate_mw if settings.droop_basis == "nameplate" else units.capacity_mw
+        droop = units.field("droop", blank=np.inf)
+        size_mw = np.where(units.committed, units.online_mw, np.where(np.isfinite(droop), size_mw, 0))
+        gain = np.maximum(size_mw, 0) / (droop * settings.nominal_hz)
+        self.gain_mw_per_hz = np.hstack([gain, np.zeros_like(stores.net_mw)])
+
+        reach_mw = gain * self.max_deviation_hz
+        self.responds = (stores.field("responds") > 0) & settings.storage_response  # of each store
+        store_up_mw = _sustained_mw(stores, settings.response_hours, system.calendar.step_hours) - stores.net_mw
+        store_down_mw = stores.power_mw + stores.net_mw
+        up_mw = [np.minimum(reach_mw, units.available_mw - units.output_mw), self.responds * store_up_mw]
+        down_mw = [np.minimum(reach_mw, units.output_mw - units.floor_mw), self.responds * store_down_mw]
+        self.up_mw, self.down_mw = np.hstack(up_mw).clip(min=0), np.hstack(down_mw).clip(min=0)
+        self.recorded_up_mw = system.recorded("up_mw").clip(min=0)
+        self.recorded_down_mw = system.recorded("down_mw").clip(min=0)
+
+    def field(self, name: str, blank: float = np.nan) -> np.ndarray:
+        return np.concatenate([self.system.units.field(name, blank), self.system.stores.field(name, blank)])
+
+    def by_island(self, of_plants: np.ndarray, at_buses: np.ndarray) -> np.ndarray:
+        system = self.system
+        by_bus = (of_plants * self.count) @ system.by_bus(self.bus) + at_buses
+        return np.asarray(by_bus @ membership(system.island, system.island_count))
+
+    def of_others(self, of_plants: np.ndarray, at_buses: np.ndarray, tripped: np.ndarray) -> np.ndarray:
+        """For each step and each tripped plant, the sum over all else in its island."""
+        totals = self.by_island(of_plants, at_buses)
+        return np.asarray((totals[:, self.island[tripped]] - of_plants[:, tripped]).clip(min=0))
+
+
+def _sustained_mw(stores: Stores, response_hours: float, step_hours: float) -> np.ndarray:
+    """The highest net output that each store can keep up for the time of a response."""
+    usable_mwh = stores.level_before_mwh - stores.field("min_soc") * stores.energy_mwh
+    deliverable_mwh = stores.field("discharge_efficiency") * usable_mwh
+    budget_mwh = deliverable_mwh + stores.net_mw * (response_hours - step_hours)
+    if response_hours < step_hours:
+        budget_mwh = np.minimum(budget_mwh, deliverable_mwh)
+    return np.asarray(np.minimum(stores.power_mw, budget_mwh / response_hours))

@@ -1,0 +1,117 @@
+"""The order of the checks, and their result."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gsep.analysis.readback.response import Response
+from gsep.analysis.readback.system import System
+from gsep.analysis.verification.capacities import check_capacities
+from gsep.analysis.verification.costs import check_costs
+from gsep.analysis.verification.first_seconds import check_first_seconds
+from gsep.analysis.verification.log import Log
+from gsep.analysis.verification.outages import Outages
+from gsep.analysis.verification.schedule import check_schedule
+from gsep.analysis.verification.summary import check_summary
+from gsep.analysis.verification.yearly import check_energy_limits, check_policy, check_wear
+from gsep.blocks.contingency import ContingencyBlock
+from gsep.errors import InputError, Problem, listed
+from gsep.plan import Plan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """What `verify` returns.
+
+    `table` has a row for each check that applies to the plan: whether it is `ok`, how many values were `checked`, the
+    `worst` violation and the `tolerance` in their `unit`, and `where` that violation is. `notes` say what was taken on
+    trust, and what the plan did not provide for. `cost_with_line_limits` is the yearly cost of a plan made without line
+    limits after outages, once they are applied to it: inf if it would then need shed that the case forbids, and None if
+    the question does not arise or was not answered in full.
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    cost_with_line_limits: float | None
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return bool(self.table["ok"].all())
+
+    def __repr__(self) -> str:
+        failed = self.table.index[~self.table["ok"]]
+        return (
+            f"<Verification: {f'faults in {listed(failed)}' if len(failed) else f'all {len(self.table)} checks pass'}>"
+        )
+
+
+def verify(plan: Plan, *, line_seconds: float = 30.0) -> Verification:
+    """Check a plan against its case, and recompute its cost, without the model that made it.
+
+    A plan made without line limits after outages is also told what they would cost it. `line_seconds` bounds the time
+    for that: 0 skips it, and inf always finishes. It bounds no check. A plan that lacks a table, or has something other
+    than a number in one, raises InputError.
+    """
+    if not isinstance(plan, Plan):
+        raise InputError(
+            Problem(f"verify needs a Plan, not a {type(plan).__name__}.", "Get one from solve or read_result.")
+        )
+    if not line_seconds >= 0:
+        raise InputError(
+            Problem(f"line_seconds cannot be {line_seconds:g}.", "Give a number that is at least 0, or inf.")
+        )
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd figures become inf or NaN, and so a fault
+        return _audit(System(plan), line_seconds)
+
+
+def _audit(system: System, line_seconds: float) -> Verification:
+    log = Log(system.tolerance_mw)
+    if system.unknown_blocks:
+        log.notes.append(
+            f"The audit does not know these blocks: {listed(system.unknown_blocks)}. "
+            "It takes their recorded injections, response and costs as given, and checks none of their own constraints."
+        )
+    check_capacities(system, log)
+    check_schedule(system, log)
+    check_energy_limits(system, log)
+    costs = {"co2": check_policy(system, log)}
+
+    outages = None
+    for settings in system.plan.planner.find(ContingencyBlock)[:1]:
+        outages = Outages(Response(system, settings))
+        costs["contingency"] = outages.check(log)
+        check_first_seconds(outages.response, log)
+    check_wear(system, outages, log)
+    check_costs(system, costs, outages.cost_resolution if outages else 0.0, log)
+    check_summary(system, log)
+
+    table = log.table()
+    with_limits = _with_line_limits(outages, line_seconds, log) if outages and table["ok"].all() else None
+    return Verification(table, tuple(log.notes), with_limits)
+
+
+def _with_line_limits(outages: Outages, seconds: float, log: Log) -> float | None:
+    system = outages.response.system
+    lines, total = system.lines, system.plan.cost.total
+    limited = np.isfinite(lines.emergency_mw[~lines.is_link]).any()
+    if outages.response.settings.line_limits or not limited or not outages.can_replay:
+        return None
+    extra, replayed = outages.extra_cost_of_line_limits(seconds)
+    if math.isinf(extra):
+        outcome = "With them it would need shed or surplus that the case forbids."
+    elif replayed == 1:
+        outcome = f"With them it would cost {total + extra:,.0f} a year, which is {extra:,.0f} more."
+    elif seconds:
+        outcome = (
+            f"With them it would cost at least {extra:,.0f} a year more: "
+            f"{seconds:g} s were enough for {math.floor(100 * replayed)} % of the states."
+        )
+    else:
+        outcome = "What they would cost it was not worked out."
+    log.notes.append(f"The plan was made without line limits after an outage. {outcome}")
+    return total + extra if replayed == 1 else None

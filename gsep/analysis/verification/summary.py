@@ -1,0 +1,42 @@
+"""What the summary says of the plan as a whole."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gsep.analysis.readback.system import System
+from gsep.analysis.readback.tables import figure
+from gsep.analysis.verification.log import Log
+from gsep.analysis.verification.yearly import co2_tonnes, yearly_tolerance_mwh
+
+
+def check_summary(system: System, log: Log) -> None:
+    plan, rows, stores = system.plan, system.generators, system.stores
+
+    def compare(found: float, *path: str, unit: str = "MW", tolerance: float | None = None) -> None:
+        stated = figure(plan, *path, absent=0.0)
+        log.equal("summary", [stated], found, [".".join(path)], unit=unit, tolerance=tolerance)
+
+    technologies = np.array([record.technology for record in rows.records])
+    for technology in dict.fromkeys(technologies.tolist()):
+        for size in ("built_mw", "retired_mw"):
+            compare(rows.stated[size][technologies == technology].sum(), size, technology)
+    compare(stores.built_mw.sum(), "built_storage_mw")
+    compare(stores.built_mwh.sum(), "built_storage_mwh", unit="MWh")
+    compare(system.lines.built_mw.sum(), "built_line_mw")
+    yearly = yearly_tolerance_mwh(system)
+    compare(
+        system.calendar.expected_hours @ system.unserved_mw.sum(axis=1), "unserved_mwh", unit="MWh", tolerance=yearly
+    )
+    if not system.unknown_blocks:
+        compare(co2_tonnes(system), "co2_tonnes", unit="t", tolerance=yearly)
+
+    # The bound cannot be checked without solving, but it must square with the cost and the status.
+    gap = (plan.cost.total - plan.bound) / max(abs(plan.cost.total), 1.0)
+    excess = {"optimal": gap - figure(plan, "requested_gap", absent=1.0), "feasible": 0.0}.get(
+        str(plan.status), math.inf
+    )
+    where = ["the bound is above the cost", f"the status is {plan.status!r} at a gap of {gap:.3g}"]
+    log.check("status, bound and gap", [-gap, excess], where, unit="of the cost", tolerance=1e-6)

@@ -1,0 +1,91 @@
+"""`gsep verify`: audit a result."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.table import Table
+from rich.text import Text
+
+from gsep.cli.console import FAULT_FOUND, out
+from gsep.cli.options import Json
+
+if TYPE_CHECKING:
+    from gsep.analysis.verification import Verification
+    from gsep.plan import Plan
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(verify)
+
+
+def verify(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, as `gsep solve --out` writes it.")],
+    line_seconds: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            help="The time for finding what line limits would cost a plan made without them. 0 skips it.",
+        ),
+    ] = 30.0,
+    as_json: Json = False,
+) -> None:
+    """Check a result against its case and recompute its cost, without the optimiser. Exits with 1 on a fault."""
+    from gsep.analysis import verification
+    from gsep.case.results import read_result
+
+    plan = read_result(result)
+    audit = verification.verify(plan, line_seconds=line_seconds)
+    if as_json:
+        print(json.dumps(_as_json(plan, audit), indent=2, allow_nan=False))
+    else:
+        _show(plan, audit)
+    if not audit.ok:
+        raise typer.Exit(FAULT_FOUND)
+
+
+def _as_json(plan: Plan, audit: Verification) -> dict[str, Any]:
+    def plain(record: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: None if isinstance(each, float) and not math.isfinite(each) else each for key, each in record.items()
+        }
+
+    return plain(
+        {
+            "ok": audit.ok,
+            "status": plan.status,
+            "cost": plan.cost.total,
+            "bound": plan.bound,
+            "gap": plan.gap,
+            "cost_with_line_limits": audit.cost_with_line_limits,
+            "checks": [plain(check) for check in audit.table.reset_index().to_dict("records")],
+            "notes": list(audit.notes),
+        }
+    )
+
+
+def _show(plan: Plan, audit: Verification) -> None:
+    table = Table(box=None, pad_edge=False)
+    table.add_column("Check", overflow="fold")
+    table.add_column("", no_wrap=True)
+    for heading in ("Values", "Worst violation"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("Where", overflow="fold")
+    for check in audit.table.itertuples():
+        verdict = Text("ok", "green") if check.ok else Text("FAULT", "bold red")
+        worst = f"{check.worst:,.3g} {check.unit}" if check.worst else "none"
+        table.add_row(Text(check.Index), verdict, f"{check.checked:,}", worst, Text(check.where))
+    out.print(table, "")
+    for note in audit.notes:
+        out.print(f"Note: {note}", soft_wrap=True)
+
+    proof = f"bound {plan.bound:,.0f}, gap {plan.gap:.2g}" if math.isfinite(plan.bound) else "no bound"
+    out.print(f"The result states: {plan.status}, cost {plan.cost.total:,.0f} a year, {proof}.", soft_wrap=True)
+    if audit.ok:
+        out.print(f"All {len(audit.table)} checks pass.", style="bold green")
+    else:
+        out.print(f"{(~audit.table['ok']).sum()} of {len(audit.table)} checks found a fault.", style="bold red")

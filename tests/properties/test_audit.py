@@ -1,0 +1,56 @@
+"""Every plan passes the audit, and no plan does once a figure in it is changed."""
+
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gsep
+from tests.analysis import tampering
+from tests.properties.outcomes import Outcome, assert_no_dearer, outcome, planned
+from tests.properties.systems import CONSTANT_GAINS, solvers, systems
+
+CONGESTED = {"outages": True, "buses": [2, 3, 4], "islands": False}
+
+
+@pytest.mark.parametrize(
+    ("features", "options"),
+    [
+        pytest.param({}, {}, id="any"),
+        pytest.param({**CONGESTED, "line_limits": True}, {}, id="line limits"),
+        pytest.param({"outages": True, "storage": True, "degradation": True}, {}, id="degradation"),
+        pytest.param({"outages": True, "frequency": True, "commitment": ["linear", "integer"]}, {}, id="first seconds"),
+        pytest.param({"days": 2, "commitment": [None, "linear"]}, {"method": "benders"}, id="Benders"),
+        pytest.param({"days": 1, "scenarios": 1, **CONSTANT_GAINS}, {"formulation": "literal"}, id="literal"),
+    ],
+)
+@given(data=st.data(), solver=solvers)
+def test_every_plan_passes(features, options, data, solver):
+    audit = gsep.verify(planned(data.draw(systems(**features)), solver=solver, **options), line_seconds=0)
+    assert audit.ok, audit.table.query("not ok").to_string()
+
+
+@given(systems(), st.sampled_from([0.5, -0.5]), st.data())
+def test_any_changed_figure_is_caught(system, by, data):
+    plan = planned(system)
+    tables = ("dispatch", "unit_dispatch", "storage_level", "flows", "unserved", "outage_loss")
+    faults = [
+        tampering.cell(name, data.draw(st.sampled_from(list(table.columns))), data.draw(st.integers(1, len(table))), by)
+        for name, table in plan.tables.items()
+        if name in tables
+        and table.size
+        and (name != "storage_level" or min(day.steps for day in system.horizon.days) > 1)
+    ]
+    faults += [tampering.size(data.draw(st.sampled_from(list(plan.capacity.index))), "built_mw", by)]
+    faults += [tampering.cost(term, by * 1e-4 * max(plan.cost.total, 1e6)) for term in plan.cost]
+    for plant in faults:
+        assert not gsep.verify(plant(plan), line_seconds=0).ok
+
+
+@given(systems(**CONGESTED, line_limits=False))
+def test_no_plan_beats_the_optimum_with_line_limits_once_they_are_applied_to_it(system):
+    plan = planned(system)
+    replayed = gsep.verify(plan, line_seconds=math.inf).cost_with_line_limits
+    optimum = outcome(system.changing(gsep.ContingencyBlock, line_limits=True).planner)
+    assert_no_dearer(optimum, Outcome("feasible", -math.inf, plan.cost.total if replayed is None else replayed))
