@@ -23,6 +23,7 @@ from gsep.errors import InputError, Problem
 from gsep.fields import is_blank
 
 _CELLS_AT_ONCE = 1_000_000
+_EXACT_FLOATS = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}  # later, the default
 _BREAKS_A_CELL = re.compile(r'[,;"\t\r\n]')
 _PASSES_FOR_A_VALUE = re.compile(r"[\d.]*(e[+-]?\d+)?|inf|infinity|nan|true|false", re.IGNORECASE)
 _CELL = re.compile(r'(?:"[^"]*")+|[^,\r\n]*')
@@ -60,8 +61,8 @@ def read_written_table(path: str | os.PathLike[str], *, keys: int = 0) -> pd.Dat
             keep_default_na=False,
             na_values={position: [""] for position in range(len(header)) if position not in is_text},
             skip_blank_lines=False,
-            float_precision="round_trip",
             low_memory=False,
+            **_EXACT_FLOATS,
         )
     except (OSError, ValueError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or str(error).strip()

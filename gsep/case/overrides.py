@@ -94,16 +94,9 @@ def apply_overrides(planner: Planner, set: Overrides) -> Planner:
 def parse_overrides(overrides: Overrides, log: ProblemLog) -> Changes:
     """The changes that are well formed. Each is checked against its field's range."""
     changes = Changes()
-    items = (
-        overrides.items()
-        if isinstance(overrides, Mapping)
-        else [overrides]
-        if isinstance(overrides, str)
-        else overrides
-    )
-    for item in items or ():
+    for item in [overrides] if isinstance(overrides, str) else overrides or ():
         with log.catching(ORIGIN):
-            key, value = item if isinstance(overrides, Mapping) else _split(item)
+            key, value = (item, overrides[item]) if isinstance(overrides, Mapping) else _split(item)
             parts = _COLUMN_KEY.fullmatch(str(key))
             if parts and squashed(parts[1]) in RECORDS:
                 changes.columns.append(_column_change(key, squashed(parts[1]), parts[2], parts[3], value))

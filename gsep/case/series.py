@@ -196,7 +196,7 @@ def _read_keys(table: Table, positions: dict[str, int], log: ProblemLog) -> Keys
         log.errors.append(table.problem(None, None, f"Its key columns are {listed(positions)}.", _KEYS_WANTED))
         return None
     clock = read_clock(table, positions[timing[0]], stamps, texts.get("scenario"), log)
-    return clock and Keys(scenario, clock.day, clock.hour, clock)
+    return None if clock is None else Keys(scenario, clock.day, clock.hour, clock)
 
 
 def _read_hours(table: Table, position: int, log: ProblemLog) -> np.ndarray | None:

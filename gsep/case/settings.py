@@ -9,7 +9,7 @@ import math
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gsep.case import limits
@@ -89,8 +89,10 @@ def known_key(written: str) -> str:
     """The setting that a written key stands for."""
     if (key := _BY_SPELLING.get(squashed(written))) is not None:
         return key
-    last = squashed(written.rpartition(".")[2])
-    if elsewhere := [repr(key) for key in SETTINGS if squashed(key.rpartition(".")[2]) == last]:
+    section, _, last = written.rpartition(".")
+    if section and squashed(section) not in _SECTIONS:
+        raise InputError(Problem(f"There is no section {quoted(section)}.", suggest(section[:100], _SECTIONS)))
+    if elsewhere := [repr(key) for key in SETTINGS if squashed(key.rpartition(".")[2]) == squashed(last)]:
         cure = f"Did you mean {' or '.join(elsewhere)}?"
     else:
         cure = suggest(written[:100], SETTINGS)
@@ -124,7 +126,8 @@ def read_settings(source: Source, log: ProblemLog) -> Settings:
         if squashed(written) == "format" and (number_in(str(value)) or 0) > CASE_FORMAT:
             text = f"The case has format {value}, but this version of gsep reads only format {CASE_FORMAT}."
             raise InputError(Problem(text, "Upgrade gsep.", settings.file, row))
-    seen = set()
+    seen: set[str] = set()
+    faults: dict[str, Problem] = {}  # by their text, as all keys of a misspelt section have the same
     for written, value, row in entries:
         key = written
         try:
@@ -135,7 +138,8 @@ def read_settings(source: Source, log: ProblemLog) -> Settings:
             settings.put(key, typed_value(key, value, SETTINGS[key]))
         except InputError as error:
             settings.faulty.add(key.rpartition(".")[0])
-            log.errors += [Problem(problem.text, problem.cure, settings.file, row) for problem in error.problems]
+            faults.setdefault(str(error), replace(error.problems[0], file=settings.file, row=row))
+    log.add_each(list(faults.values()), lambda problem: problem)
     if "format" not in settings.values and len(log.errors) == count:
         log.warnings.append(Problem("It does not state its format.", f"Add format = {CASE_FORMAT}.", settings.file))
     return settings

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -92,7 +93,7 @@ def _merged_generators(planner: Planner) -> tuple[list[Generator], dict[str, np.
     return generators, profiles
 
 
-def _record_table(table: str, records: list[object]) -> pd.DataFrame:
+def _record_table(table: str, records: Sequence[object]) -> pd.DataFrame:
     """The records, without the columns in which all have the default."""
     columns = columns_of(table)
     rows = [[_plain(value) for value in values_of(record).values()] for record in records]

@@ -20,9 +20,9 @@ from gsep.case.tables.table import Table
 from gsep.case.tables.units import exponent_of, is_currency
 
 _NUMBER = re.compile(
-    r"([$€£¥]?) ?([+-]?)([$€£¥]?)([\d.,' ]*\d[.,]?)(?:[eE]([+-]?\d{1,4}))? ?([^\d\s.,+-].*)?", re.ASCII
+    r"([$€£¥]?) ?([+-]?)([$€£¥]?)([\d.,'_ ]*\d[.,]?)(?:[eE]([+-]?\d{1,4}))? ?([^\d\s.,+-].*)?", re.ASCII
 )
-_WITH_POINT = re.compile(r"([1-9]\d{0,2}(?:([,' ])\d{3})(?:\2\d{3})*|\d*)(?:\.(\d*))?")
+_WITH_POINT = re.compile(r"([1-9]\d{0,2}(?:([,'_ ])\d{3})(?:\2\d{3})*|\d*)(?:\.(\d*))?")
 _WITH_COMMA = re.compile(r"([1-9]\d{0,2}(?:([.' ])\d{3})(?:\2\d{3})*|\d*)(?:,(\d*))?")
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "∞", "unlimited"}

@@ -151,7 +151,7 @@ def _data_rows(
 def _gather(file: str, rows: Iterator[tuple[int, Row]], width: int, most_rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows' numbers and cells as arrays, which take a quarter of the memory of Python's strings."""
     numbers: list[int] = []
-    parts = [np.empty((0, width), dtype=_TEXT)]
+    parts: list[np.ndarray] = [np.empty((0, width), dtype=_TEXT)]
     while batch := list(itertools.islice(rows, max(1, _CELLS_AT_ONCE // width))):
         numbers += [number for number, _ in batch]
         limits.refuse_above(most_rows, len(numbers), "rows", file)
