@@ -1,0 +1,1 @@
+"""Many solves as one batch: in parallel, each kept as it finishes, and none done twice. Sweeps and studies share it."""

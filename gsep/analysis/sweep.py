@@ -1,0 +1,152 @@
+"""Every combination of some values, solved into one table."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gsep.analysis.batch.folder import read_batch
+from gsep.analysis.batch.runs import Run, Runs, label_text
+from gsep.analysis.batch.solving import Batch, Job, Progress, failed_run
+from gsep.analysis.compare import is_proven
+from gsep.case.overrides import apply_overrides, parse_overrides
+from gsep.case.problems import ProblemLog
+from gsep.case.reading import read_case
+from gsep.case.reduction import reduce_days
+from gsep.errors import InputError, Problem, listed
+from gsep.planner import Planner
+
+Vary = Mapping[str | tuple[str, ...], Iterable[Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Runs):
+    """What `sweep` and `read_sweep` return: `runs`, and their `table`. `interrupted` says that Ctrl-C cut it short."""
+
+    _FILES = ("sweep.csv",)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each run: the varied keys, status, total cost, bound and gap, then the figures of its summary.
+
+        `difference` is the total less that of the first run with a plan, and `proven` says whether the bounds prove
+        that the two optima differ. Only totals are bounded: the other figures are those of one plan within the gap.
+        """
+        table, summaries = super().table, [run.summary for run in self.runs]
+        first = next(filter(None, summaries), None)
+        after_gap = table.columns.get_loc("gap") + 1
+        table.insert(after_gap, "proven", [bool(first and each and is_proven(first, each)) for each in summaries])
+        table.insert(after_gap, "difference", table["total"] - (first["cost"]["total"] if first else np.nan))
+        return table
+
+    def _tables_by_file(self) -> dict[str, pd.DataFrame]:
+        return {"sweep.csv": self.table}
+
+
+def sweep(
+    case: Planner | str | Path,
+    vary: Vary,
+    *,
+    set: Iterable[str] | Mapping[str, Any] = (),
+    days: int | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    **solve_options: Any,
+) -> Sweep:
+    """Solve a planner, or a case as `read_case` takes it, for every combination of the values in `vary`.
+
+    `vary` maps keys, as for `set`, to their values. Keys that vary together are a tuple, with a tuple for each value.
+    `set` applies to all runs, and so do the `days` representative days, which are picked before anything is varied.
+
+    The runs share `workers` cores, or the Dask cluster of `scheduler`. One that fails is recorded, and the rest go on.
+    Each is written to `out` as it finishes; one that is there already, with the same content, is not solved again.
+    `progress(run, ended, count)` is called as each ends. Other arguments go to `Planner.solve`.
+    """
+    combinations = _combinations(vary)
+    shared = _assignments(set)
+    base = _changed(case, shared)
+    reduction = None if days is None else reduce_days(base, days=days)
+    jobs, refused = {}, {}
+    for position, values in enumerate(combinations):
+        try:
+            planner = _changed(case, [*shared, *_assignments(values)])
+            if reduction:
+                planner = replace(planner, horizon=planner.horizon.only(reduction.weights))
+            jobs[position] = Job(planner)
+        except InputError as error:
+            refused[position] = error
+    if not jobs:
+        raise refused[0]
+
+    warnings = (*base.warnings, *(reduction.warnings if reduction else ()))
+    unsolved = Sweep(name=base.name, runs=tuple(Run(labels=values) for values in combinations), warnings=warnings)
+    batch = Batch(unsolved, out, workers, scheduler, progress, solve_options)
+    with batch.running():
+        for position, refusal in refused.items():
+            batch.record(failed_run(refusal), position)
+        batch.solve(jobs)
+    return batch.outcome
+
+
+def read_sweep(folder: str | Path) -> Sweep:
+    """The sweep that was written to this folder."""
+    return read_batch(Sweep, Path(folder).absolute())
+
+
+def _changed(case: Planner | str | Path, assignments: list[str]) -> Planner:
+    # A case is read anew, since a value may switch on a section whose settings are in its file but not in its planner.
+    return apply_overrides(case, assignments) if isinstance(case, Planner) else read_case(case, set=assignments)
+
+
+def _assignments(changes: Iterable[str] | Mapping[str, Any]) -> list[str]:
+    if not isinstance(changes, Mapping):
+        return [changes] if isinstance(changes, str) else list(changes)
+    return [
+        f"{key}={json.dumps(value, ensure_ascii=False) if isinstance(value, str) else label_text(value)}"
+        for key, value in changes.items()
+    ]
+
+
+def _combinations(vary: Vary) -> list[dict[str, Any]]:
+    """The first key varies slowest."""
+    axes = [_axis(keys, values) for keys, values in vary.items()]
+    if not axes:
+        raise InputError(Problem("Nothing is varied.", "Give at least one key and its values."))
+    if twice := [key for key, count in Counter(key for axis in axes for key in axis[0]).items() if count > 1]:
+        raise InputError(Problem(f"{listed(twice)} is varied twice.", "Give all the values of a key in one list."))
+    return [{key: value for part in parts for key, value in part.items()} for parts in itertools.product(*axes)]
+
+
+def _axis(keys: str | tuple[str, ...], values: Iterable[Any]) -> list[dict[str, Any]]:
+    rows = list(values) if _is_list(values) else []
+    if not rows:
+        raise InputError(Problem(f"{keys!r} has no list of values.", "Give a list with at least one."))
+    if isinstance(keys, str):
+        keys, rows = (keys,), [(value,) for value in rows]
+    for row in rows:
+        if not _is_list(row) or len(row) != len(keys):
+            text = f"{listed(keys)} vary together, but {row!r} is not {len(keys)} values."
+            raise InputError(Problem(text, "Give one value for each key."))
+    return [{key: _typed(key, value) for key, value in zip(keys, row, strict=True)} for row in rows]
+
+
+def _is_list(values: Any) -> bool:
+    return isinstance(values, Iterable) and not isinstance(values, str)
+
+
+def _typed(key: str, value: Any) -> Any:
+    """The value as its field holds it, so that "2", 2 and 2.0 are one label. A bad one stays as it is."""
+    plain = value.item() if isinstance(value, np.generic) else value
+    changes = parse_overrides({key: plain}, ProblemLog())
+    typed = [each for _, each in changes.settings] + [change.value for change in changes.columns]
+    return typed[0] if typed else plain

@@ -1,0 +1,92 @@
+"""gsep sweep"""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated
+
+import typer
+
+from gsep.cli import batches, options
+from gsep.cli.console import out
+from gsep.cli.tables import print_table
+from gsep.errors import InputError, Problem
+
+_QUOTED_OR_BRACKETED = re.compile(r""""[^"]*"|'[^']*'|\[[^\]]*\]""")
+_VARY_HELP = "A key as for --set, and its values. Keys that vary together: KEY1:KEY2=A1:A2,B1:B2. May be repeated."
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sweep)
+
+
+def sweep(
+    case: options.Case,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,...", help=_VARY_HELP)],
+    folder: batches.Out = None,
+    overrides: options.Overrides = None,
+    days: options.Days = None,
+    solver: options.Solver = options.SolverName.highs,
+    formulation: options.Formulation = options.FormulationName.compact,
+    method: options.Method = options.MethodName.auto,
+    gap: options.Gap = None,
+    time_limit: batches.TimeLimit = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Solve every combination of some values, in parallel, into one table."""
+    from gsep.analysis import sweep as library
+    from gsep.analysis.compare import UNPROVEN_NOTE, number_text
+
+    done = library.sweep(
+        case,
+        _parse(vary),
+        set=overrides or (),
+        days=days,
+        out=folder,
+        workers=workers,
+        scheduler=scheduler,
+        progress=batches.show_progress,
+        solver=solver.value,
+        formulation=formulation.value,
+        method=method.value,
+        gap=gap,
+        time_limit=time_limit,
+    )
+    table, text = done.table, batches.runs_text(done)
+    first = table["total"].first_valid_index()
+    text["Difference"] = [
+        "" if row == first else number_text(difference, 0, signed=True, unproven=not proven)
+        for row, difference, proven in table[["difference", "proven"]].itertuples()
+    ]
+    print_table(text)
+    out.print(f"Costs are per year, and differences are from the first plan. {UNPROVEN_NOTE}")
+    batches.finish(done, folder)
+
+
+def _parse(arguments: list[str]) -> dict[str | tuple[str, ...], list[str] | list[tuple[str, ...]]]:
+    vary: dict[str | tuple[str, ...], list[str] | list[tuple[str, ...]]] = {}
+    for argument in arguments:
+        left, *right = _split(argument, "=")
+        keys, values = _split(left, ":"), _split("=".join(right), ",")
+        if not all(values):
+            cure = 'Write it as in economics.interest_rate=0.03,0.05. For a blank, write "".'
+            raise InputError(Problem(f"--vary {argument!r} lacks a value.", cure))
+        if left in vary or tuple(keys) in vary:
+            raise InputError(Problem(f"{left!r} is varied twice.", "Give all the values of a key in one list."))
+        if len(keys) == 1:
+            vary[left] = list(map(_unquoted, values))
+        else:
+            vary[tuple(keys)] = [tuple(map(_unquoted, _split(value, ":"))) for value in values]
+    return vary
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """The parts between those separators that stand outside quotes and brackets."""
+    masked = _QUOTED_OR_BRACKETED.sub(lambda match: " " * len(match[0]), text)
+    cuts = [position for position, character in enumerate(masked) if character == separator]
+    return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
