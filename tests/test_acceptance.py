@@ -44,7 +44,8 @@ def test_known_answer(case, flags, tmp_path):
     for word in case.get("mentions", []):
         assert word.lower() in run.stderr.replace(str(tmp_path), "").lower()
     for key, expected in case.get("expect", {}).items():
-        assert found(key, json.loads(run.stdout), result) == pytest.approx(expected, rel=1e-5, abs=1e-4), key
+        near = expected if isinstance(expected, str) else pytest.approx(expected, rel=1e-5, abs=1e-4)
+        assert found(key, json.loads(run.stdout), result) == near, key
     if run.exit_code == 0:
         summary = json.loads(run.stdout)
         total = summary["cost"].pop("total")

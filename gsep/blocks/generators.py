@@ -20,7 +20,7 @@ from gsep.model.ledgers import Inertia, Offer, SeparateUnits
 from gsep.plan import Plan
 
 KIND = "generator"
-_SHARED_BY_UNITS = ("existing_mw", "candidate_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
+_SHARED_BY_UNITS = ("existing_mw", "candidate_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "max_mwh_per_year")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ class GeneratorBlock(BuiltIn):
                 chosen(buses, spins), pick(mws, spins), key=chosen(names, spins), free=produces[spins]
             )
         fleet = m.publish(Fleet(self.name, units, rows, built, retired, capacity, factor, output, offer, inertia))
-        self._limit_energy(m, output @ incidence(row, len(self.generators)))
+        _limit_energy(m, fleet)
         _tally(m, fleet)
         describe(m, KIND, self.generators)
         fleet.post_table(m, "dispatch", output)
@@ -184,15 +184,12 @@ class GeneratorBlock(BuiltIn):
             else:
                 yield row, each
 
-    def _limit_energy(self, m: Model, output_by_row: Term) -> None:
-        most_mwh = column(self.generators, "max_mwh_per_year")
-        if (limited := np.isfinite(most_mwh)).any():
-            yearly_mwh = m.yearly(pick(output_by_row, limited), per_scenario=True)
-            m.require(
-                "yearly_energy",
-                yearly_mwh <= most_mwh[limited],
-                over=chosen([g.name for g in self.generators], limited),
-            )
+
+def _limit_energy(m: Model, fleet: Fleet) -> None:
+    most_mwh = column(fleet.units, "max_mwh_per_year")
+    if (limited := np.isfinite(most_mwh)).any():
+        yearly_mwh = m.yearly(pick(fleet.output_mw, limited), per_scenario=True)
+        m.require("yearly_energy", yearly_mwh <= most_mwh[limited], over=chosen(fleet.names, limited))
 
 
 def _decide(m: Model, units: Sequence[Generator], rows: tuple[str, ...]) -> tuple[Term, Term]:

@@ -25,8 +25,6 @@ class Highs:
         self._highs = highs = highspy.Highs()
         self._is_milp, self._limits, self._listening = program.has_integers, Limits(), False
         self._set(output_flag=False, presolve="choose" if presolve else "off")
-        if threading.current_thread() is not threading.main_thread():
-            self._set(threads=1)  # else each of the caller's threads gets a pool of its own
         matrix = program.matrix
         integer = np.zeros(len(program.cost)) if program.integer is None else program.integer
         sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, program.offset)
@@ -54,7 +52,11 @@ class Highs:
     def _run(self) -> Any:
         # For an LP the limit counts all the runs of this object.
         self._set(time_limit=self._limits.seconds_left + (0 if self._is_milp else self._highs.getRunTime()))
-        self._highs.run()
+        # Each calling thread gets a pool of HiGHS threads, whose size its first run settles; 0 takes what is there.
+        self._set(threads=0 if threading.current_thread() is threading.main_thread() else 1)
+        if self._highs.run() == highspy.HighsStatus.kError:
+            self._set(threads=0)
+            self._highs.run()
         return self._highs.getModelStatus()
 
     def _solution(self, status: Any) -> Solution:
