@@ -10,7 +10,7 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +36,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     header = [*(guarded(str(key)) for key in keys), *(guarded(str(n), among_keys=is_series) for n in frame.columns)]
     with Path(path).open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         # Excel takes a file without this mark for Windows-1252.
-        texts = (header, *(cells.unique() for _, cells in _columns(frame, keys) if cells.dtype.kind == "O"))
-        if not all(str(text).isascii() for text in itertools.chain(*texts)):
+        if not all(str(text).isascii() for text in itertools.chain(header, _texts(frame, keys))):
             file.write("\ufeff")
         file.write(",".join(map(_quoted_if_needed, header)) + "\n")
         rows_at_once = max(1, _CELLS_AT_ONCE // max(len(header), 1))
@@ -46,13 +45,18 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             file.write("".join([",".join(row) + "\n" for row in rows]))
 
 
-def read_written_table(path: str | os.PathLike[str], *, keys: int = 0) -> pd.DataFrame:
-    """Read what `write_table` wrote. The first `keys` columns become the index."""
+def read_written_table(path: str | os.PathLike[str], *, keys: int = 0, texts: Collection[str] = ()) -> pd.DataFrame:
+    """Read what `write_table` wrote. The first `keys` columns become the index.
+
+    `texts` are columns that hold text even if another program has since dropped the quotes that say so.
+    """
     try:
         text = Path(path).read_bytes().decode("utf-8-sig")
         stream = io.StringIO(text, newline="")
         header = next(csv.reader(stream), [])
-        is_text = _quoted_cells(text, stream.tell(), len(header))
+        is_text = _quoted_cells(text, stream.tell(), len(header)) | {
+            n for n, name in enumerate(header) if name in texts
+        }
         frame = pd.read_csv(
             stream,
             header=None,
@@ -77,9 +81,11 @@ def read_written_table(path: str | os.PathLike[str], *, keys: int = 0) -> pd.Dat
     return frame.set_axis(pd.Index(names[keys:], dtype="str"), axis="columns")
 
 
-def _columns(frame: pd.DataFrame, keys: list[Any]) -> Iterator[tuple[Any, Any]]:
-    yield from ((key, frame.index.get_level_values(key)) for key in keys)
-    yield from ((name, frame.iloc[:, n]) for n, (name, kind) in enumerate(frame.dtypes.items()) if kind != np.float64)
+def _texts(frame: pd.DataFrame, keys: list[Any]) -> Iterator[Any]:
+    for key in keys:
+        yield from frame.index.unique(key)
+    for _, column in frame.select_dtypes(exclude="number").items():
+        yield from column.unique()
 
 
 def _parts(frame: pd.DataFrame, keys: list[Any]) -> Iterator[list[str]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +13,15 @@ import pandas as pd
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.records import Rows
 from gsep.case.series import Keys, Series
-from gsep.case.tables.dates import read_stamps
+from gsep.case.tables.dates import read_stamps, show
 from gsep.errors import InputError, Problem, listed, suggest
 from gsep.horizon import Day
 
 
-def read_days(demand: Series, keys: Keys, listing: Rows | None, log: ProblemLog) -> list[Day]:
+def read_days(demand: Series, listing: Rows | None, log: ProblemLog) -> list[Day]:
     """The days of the demand, in the order and with the weights that days.csv gives, if there is one."""
+    if (keys := demand.keys) is None:
+        return []
     last_hour: dict[str, int] = pd.Series(keys.hour).groupby(keys.day, sort=False).max().to_dict()
     weights, declared = {}, {}
     if listing is None:
@@ -40,26 +42,27 @@ def read_days(demand: Series, keys: Keys, listing: Rows | None, log: ProblemLog)
     ]
 
 
+def spelt_alike(demand: Series, listing: Rows) -> tuple[Series, Rows]:
+    """Spreadsheets respell dates as they save. Where demand and days.csv differ, both get the spelling 2024-01-31."""
+    if demand.keys is None or set(listing.names) == set(own := pd.unique(demand.keys.day)):
+        return demand, listing
+    dates = _as_dates(listing.names)
+    values = listing.values | {"name": [dates.get(name, name) for name in listing.values["name"]]}
+    records = [replace(day, name=dates.get(day.name, day.name)) for day in listing.records]
+    return demand.renamed(_as_dates(own)), replace(listing, values=values, records=records)
+
+
 def with_day_names(series: Series, names: Collection[str]) -> Series:
-    """The series with its days spelt as in `names`, where both are dates. Spreadsheets respell dates as they save."""
+    """The series with its days spelt as in `names`, where both are dates."""
     if series.keys is None or set(names) <= set(own := pd.unique(series.keys.day)):
         return series
-    try:
-        wanted, found = read_stamps(names), read_stamps(own)
-    except InputError:
-        return series
-    by_date = {stamp.wall: name for name, stamp in wanted.items()}
-    if len(by_date) < len(wanted):
-        return series
-    respelt = {name: by_date.get(found[name].wall, name) if name in found else name for name in own}
-    day = np.array([respelt[name] for name in series.keys.day], dtype=object)
-    clock = series.keys.clock and replace(series.keys.clock, day=day)
-    return replace(series, keys=replace(series.keys, day=day, clock=clock))
+    by_date = {date: name for name, date in _as_dates(names).items()}
+    return series.renamed({name: by_date.get(date, name) for name, date in _as_dates(own).items()})
 
 
 def step_hours_of(series: Sequence[Series], setting: float | None, log: ProblemLog) -> float:
     """The length of a step: that of the demand's timestamps, or else the setting. All must agree."""
-    spacings = [each.keys.clock.step_hours if each.keys and each.keys.clock else None for each in series]
+    spacings = [each.clock.step_hours if each.clock else None for each in series]
     step_hours = setting or spacings[0] or 1.0
     for each, spacing in zip(series, spacings, strict=True):
         if spacing is not None and not math.isclose(spacing, step_hours, rel_tol=5e-3):
@@ -73,11 +76,17 @@ def _in_natural_order(names: list[str]) -> list[str]:
     """Numbers and dates in their own order, so that the order of rows does not matter."""
     if all(name.isdecimal() for name in names):
         return sorted(names, key=lambda name: (len(name), name))
+    dates = _as_dates(names)
+    return sorted(names, key=dates.__getitem__) if len(dates) == len(names) else names
+
+
+def _as_dates(names: Iterable[str]) -> dict[str, str]:
+    """The spelling 2024-01-31 of each name that is a date. Empty if any is ambiguous, or if two are the same date."""
     try:
-        stamps = read_stamps(names)
+        dates = {name: show(stamp.wall).removesuffix(" 00:00") for name, stamp in read_stamps(names).items()}
     except InputError:
-        return names
-    return sorted(names, key=lambda name: stamps[name].wall) if len(stamps) == len(names) else names
+        return {}
+    return dates if len(set(dates.values())) == len(dates) else {}
 
 
 def _check_absent_days(demand: Series, keys: Keys, log: ProblemLog) -> None:

@@ -22,7 +22,7 @@ CASE_FORMAT = 1
 TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "days", "scenarios")
 
 # A section of case.toml adds the block of this type.
-SECTION_BLOCKS: Mapping[str, type] = {
+SECTION_BLOCKS: Mapping[str, type[Any]] = {
     "contingency": ContingencyBlock,
     "degradation": DegradationBlock,
     "commitment": CommitmentBlock,
@@ -38,7 +38,7 @@ RECORDS: Mapping[str, type] = {
     "scenarios": Scenario,
 }
 # The block that holds each table of assets, and its field for them.
-HOLDERS: Mapping[str, tuple[type, str]] = {
+HOLDERS: Mapping[str, tuple[type[Any], str]] = {
     "generators": (GeneratorBlock, "generators"),
     "storage": (StorageBlock, "stores"),
     "lines": (NetworkBlock, "lines"),

@@ -11,7 +11,7 @@ import unicodedata
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
 _BREAKS = re.compile(r"[\t\n\v\f\r\xa0\u2028\u2029\u202f]+")
-_FORMULA_OR_COMMENT = re.compile(r"[=+\-@＝＋－＠]|#(\s|$)|```")  # noqa: RUF001
+_FORMULA_OR_COMMENT = re.compile(r"[=+\-@＝＋－＠]|#(\s|$|[A-Z/0]+[!?]|N/A)|```")  # noqa: RUF001
 
 # The headers of a series' key columns, as `squashed` gives them, and the key that each stands for.
 SERIES_KEYS = {

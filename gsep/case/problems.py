@@ -24,7 +24,7 @@ class ProblemLog:
         self.errors += [describe(item) for item in items[:MOST_OF_A_KIND]]
         if len(items) > MOST_OF_A_KIND:
             text = f"There are {len(items) - MOST_OF_A_KIND:,} more like the last."
-            self.errors.append(Problem(text, "Mend them in the same way.", self.errors[-1].file))
+            self.errors.append(Problem(text, "Mend them too.", self.errors[-1].file, column=self.errors[-1].column))
 
     @contextmanager
     def catching(self, file: str | None = None) -> Iterator[None]:
@@ -36,7 +36,7 @@ class ProblemLog:
 
     def raise_errors(self) -> None:
         if self.errors:
-            raise InputError(*self.errors)
+            raise InputError(*dict.fromkeys(self.errors))
 
 
 def quoted(text: object, most: int = 60) -> str:

@@ -13,10 +13,10 @@ from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.storage import StorageBlock
-from gsep.case.days import read_days, step_hours_of, with_day_names
+from gsep.case.days import read_days, spelt_alike, step_hours_of, with_day_names
 from gsep.case.doubts import doubts_about
 from gsep.case.layout import BUS_COLUMNS, NAME_COLUMNS, RECORDS, TABLES
-from gsep.case.overrides import change_columns, change_settings, parse_overrides
+from gsep.case.overrides import Overrides, change_columns, change_settings, parse_overrides
 from gsep.case.problems import ProblemLog
 from gsep.case.records import Rows, check_references, check_unique, read_rows
 from gsep.case.series import arrange, on_clock_of, read_demand, read_profiles
@@ -24,9 +24,9 @@ from gsep.case.settings import Settings, read_settings
 from gsep.case.source import Source, check_parts, open_source
 from gsep.errors import InputError, Problem, listed
 from gsep.horizon import Day, Horizon, Scenario
-from gsep.planner import Planner
+from gsep.planner import Planner, recipe_of
 
-_Tables = Mapping[str, Rows | None]
+_Tables = dict[str, Rows | None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,28 +52,35 @@ def read_case(case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str,
     `set` changes it as `--set` does: strings "KEY=VALUE", or a mapping from keys to values. Raises an `InputError`
     that lists every fault. What is legal but doubtful is in the Planner's `warnings`.
     """
-    check = check_case(case, set=set)
-    if check.planner is None:
-        raise InputError(*check.errors)
-    return check.planner
+    planner, log = _read_all(case, set)
+    if planner is None:
+        raise InputError(*_by_file(log.errors))
+    return planner
 
 
 def check_case(case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = ()) -> CaseCheck:
-    """Read a case as `read_case` does, but return its errors and warnings instead of raising."""
-    log, planner = ProblemLog(), None
-    with log.catching():
-        planner = _read(open_source(case), set, log)
+    """Find all that is wrong or doubtful in a case, without raising and without solving it."""
+    planner, log = _read_all(case, set)
     if planner is not None:
-        planner = replace(planner, warnings=tuple(map(str, log.warnings)))
-    return CaseCheck(errors=_by_place(log.errors), warnings=tuple(log.warnings), planner=planner)
+        with log.catching(str(case)):  # blocks that lack what they need say so as the first day is built
+            recipe_of(planner, "compact", None, None).compose([0])
+    return CaseCheck(errors=_by_file(log.errors), warnings=tuple(log.warnings), planner=None if log.errors else planner)
 
 
-def _by_place(problems: list[Problem]) -> tuple[Problem, ...]:
+def _read_all(case: str | os.PathLike[str], overrides: Overrides) -> tuple[Planner | None, ProblemLog]:
+    log = ProblemLog()
+    with log.catching():
+        if (planner := _read(open_source(case), overrides, log)) is not None:
+            return replace(planner, warnings=tuple(map(str, log.warnings))), log
+    return None, log
+
+
+def _by_file(problems: list[Problem]) -> tuple[Problem, ...]:
     files = {file: rank for rank, file in enumerate(dict.fromkeys(problem.file for problem in problems))}
-    return tuple(sorted(problems, key=lambda problem: files[problem.file]))
+    return tuple(sorted(dict.fromkeys(problems), key=lambda problem: files[problem.file]))
 
 
-def _read(source: Source, overrides: Iterable[str] | Mapping[str, Any] | None, log: ProblemLog) -> Planner | None:
+def _read(source: Source, overrides: Overrides, log: ProblemLog) -> Planner | None:
     settings = read_settings(source, log)
     changes = parse_overrides(overrides, log)
     change_settings(settings, changes, log)
@@ -138,14 +145,14 @@ def _read_series(
     if demand is None or demand.keys is None or (listing is None and source.parts("days")):
         return None, None, None
 
-    demand = with_day_names(demand, listing.names) if listing else demand
-    assert demand.keys is not None
-    if not (days := read_days(demand, demand.keys, listing, log)):
+    if listing is not None:
+        demand, tables["days"] = spelt_alike(demand, listing)
+    if not (days := read_days(demand, tables["days"], log)):
         return None, None, None
     steps = {day.name: day.steps for day in days}
     series = [demand, *([with_day_names(on_clock_of(profiles, demand), steps)] if profiles else [])]
     step_hours = step_hours_of(series, settings.values.get("step_hours"), log)
-    if "step_hours" not in settings.values and not demand.keys.clock and max(steps.values()) > 25:
+    if "step_hours" not in settings.values and demand.clock is None and max(steps.values()) > 25:
         text = f"Its days have up to {max(steps.values())} steps, which are taken as 1 hour each."
         log.warnings.append(Problem(text, "State step_hours in the settings.", demand.table.file))
 

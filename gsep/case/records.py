@@ -11,10 +11,11 @@ from gsep.case.layout import NAME_COLUMNS, RECORDS, columns_of
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import Source, read_table
-from gsep.case.tables.columns import match_columns, read_columns
+from gsep.case.tables.columns import log_blanks, match_columns, read_columns
+from gsep.case.tables.numbers import NumberColumn
 from gsep.case.tables.table import Expected, Table
 from gsep.errors import InputError, Problem, listed, suggest
-from gsep.fields import Spec
+from gsep.fields import Spec, specs
 
 _BUS_COLUMNS = {"name": Spec(str, "The bus's name.")}
 _ALIASES = {
@@ -40,25 +41,23 @@ class Rows:
 
 def read_rows(source: Source, name: str, log: ProblemLog) -> Rows | None:
     """A table's records. None if it is absent, or has a fault that leaves nothing to check."""
-    specs = columns_of(name) if name in RECORDS else _BUS_COLUMNS
-    required = [column for column, spec in specs.items() if spec.required]
+    known = columns_of(name) if name in RECORDS else _BUS_COLUMNS
+    required = [column for column, spec in known.items() if spec.required]
     aliases = _ALIASES.get(name, {})
-    expected = Expected(frozenset({*map(squashed, specs), *aliases}), ", ".join(required))
+    expected = Expected(frozenset({*map(squashed, known), *aliases}), ", ".join(required))
     if (table := read_table(source, name, expected, log)) is None:
         return None
-    columns = match_columns(table, specs, log, aliases)
+    columns = match_columns(table, known, log, aliases)
     if missing := [column for column in required if column not in columns]:
         text = f"It has no column {listed(missing)}, only {listed(name[:60] for name in table.names)}."
         log.errors.append(table.problem(None, None, text, "Add it, or mend its header."))
         return None
 
-    values = read_columns(table, columns, specs, log)
-    for column in required:
-        blank = table.blank[:, columns[column].position]
-        _log_each(table, column, [n for n in range(len(table)) if blank[n]], "It is blank.", "Fill it in.", log)
+    values = read_columns(table, columns, known, log)
+    log_blanks(table, [columns[column].position for column in required], "Fill it in.", log)
     name_column = NAME_COLUMNS.get(name, "name")
-    values["name"] = values.pop(name_column)
-    rows = Rows(table, values, _records(RECORDS[name], table, values, log) if name in RECORDS else [])
+    values["name"], columns["name"] = values.pop(name_column), columns.pop(name_column)
+    rows = Rows(table, values, _records(RECORDS[name], table, columns, values, log) if name in RECORDS else [])
     if commented := [n for n, each in enumerate(values["name"]) if each and each[0] == "#" and not each[1:].isdigit()]:
         text = "This row starts with #, but is read as data."
         log.warnings.append(table.problem(commented[0], name_column, text, "To leave it out, delete it."))
@@ -99,25 +98,23 @@ def check_references(rows: Rows, column: str, known: Collection[str], where: str
     log.add_each([n for n, value in enumerate(values) if value is not None and value not in lookup], describe)
 
 
-def _records(record_type: type, table: Table, values: dict[str, list[Any]], log: ProblemLog) -> list[Any]:
+def _records(
+    record_type: type, table: Table, columns: dict[str, NumberColumn], values: dict[str, list[Any]], log: ProblemLog
+) -> list[Any]:
+    def is_logged(index: int, name: str) -> bool:
+        """A cell that could not be read counts as blank in a record, which must not be told as a second fault."""
+        if name not in values or values[name][index] is not None:
+            return False
+        return specs(record_type)[name].required or not table.blank[index, columns[name].position]
+
     records = []
     faults: dict[str | None, list[Problem]] = defaultdict(list)
-    # A cell that is logged already counts as blank here, which must not be told as a second fault.
-    logged = {(problem.row, squashed(problem.column or "")) for problem in log.errors if problem.file == table.file}
     for index, row in enumerate(zip(*values.values(), strict=True)):
-        given = dict(zip(values, row, strict=True))
         try:
-            records.append(record_type(**given))
+            records.append(record_type(**dict(zip(values, row, strict=True))))
         except InputError as error:
-            for problem in error.problems:
-                column = problem.column or ""
-                is_logged = (table.rows[index], squashed(column)) in logged or problem.text.endswith(" is missing.")
-                if not is_logged:
-                    faults[column].append(table.problem(index, column, problem.text, problem.cure))
+            for problem in (each for each in error.problems if not is_logged(index, each.column or "")):
+                faults[problem.column].append(table.problem(index, problem.column, problem.text, problem.cure))
     for problems in faults.values():
         log.add_each(problems, lambda problem: problem)
     return records
-
-
-def _log_each(table: Table, column: str, indices: list[int], text: str, cure: str, log: ProblemLog) -> None:
-    log.add_each(indices, lambda index: table.problem(index, column, text, cure))

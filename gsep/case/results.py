@@ -16,20 +16,25 @@ import pandas as pd
 
 from gsep.case.csv_output import read_written_table, write_table
 from gsep.case.folders import replacing
-from gsep.case.names import squashed
+from gsep.case.names import guarded, squashed
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case
 from gsep.case.source import read_table_file
-from gsep.case.tables.numbers import NumberColumn, read_numbers
+from gsep.case.tables.columns import field_of, read_columns
+from gsep.case.tables.numbers import NumberColumn
 from gsep.case.tables.table import Expected
 from gsep.case.writing import write_case_files
 from gsep.errors import InputError, Problem
+from gsep.fields import Spec
 from gsep.horizon import STEP_KEYS
 from gsep.plan import RESULT_FORMAT, Cost, Plan
 
 _ALWAYS_WRITTEN = ("dispatch", "charging", "storage_level", "online", "flows", "unserved", "prices")
-_CAPACITY_LABELS = ("name", "kind", "bus", "technology")
-_CAPACITY_AMOUNTS = ("existing_mw", "existing_mwh", "built_mw", "built_mwh", "retired_mw")
+_CAPACITY_COLUMNS = {
+    **dict.fromkeys(("name", "kind", "bus", "technology"), Spec(str, "")),
+    **dict.fromkeys(("existing_mw", "built_mw", "retired_mw"), Spec(float, "", "MW")),
+    **dict.fromkeys(("existing_mwh", "built_mwh"), Spec(float, "", "MWh")),
+}
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _SOLVE_AGAIN = "Solve the case again, with --out."
 
@@ -95,21 +100,21 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(Problem(f"{path} does not exist.", "Name a result folder, or a table like its capacity.csv."))
     log = ProblemLog()
-    known = {squashed(name): name for name in (*_CAPACITY_LABELS, *_CAPACITY_AMOUNTS)}
-    table = read_table_file(path, str(path), "capacity", Expected(frozenset(known), "name, kind, built_mw"), log)
-    names = [
-        name if name in known.values() or known.get(squashed(name)) in table.names else known.get(squashed(name), name)
-        for name in table.names
-    ]
-    if "name" not in names or len(set(names)) < len(names):
-        raise InputError(
-            table.problem(None, None, "It needs a column `name`, and no column twice.", "Mend its header.")
-        )
-    amounts = {name: NumberColumn(n) for n, name in enumerate(names) if name not in _CAPACITY_LABELS}
-    numbers = pd.DataFrame(read_numbers(table, list(amounts.values()), log), columns=list(amounts)).fillna(0.0)
+    expected = Expected(frozenset(map(squashed, _CAPACITY_COLUMNS)), "name, kind, built_mw")
+    table = read_table_file(path, str(path), "capacity", expected, log)
+    columns = {}
+    for position, header in enumerate(table.names):
+        # Any other column is a decision of a user's block, whose name may even look like one of ours.
+        name, exponent = field_of(header, _CAPACITY_COLUMNS) or (header, 0)
+        name, exponent = (header, 0) if name in table.names else (name, exponent)
+        columns[name] = NumberColumn(position, "", exponent)
+    if "name" not in columns or len(columns) < len(table.names):
+        raise InputError(table.problem(None, None, "It needs a column `name`, and none twice.", "Mend its header."))
+    specs = {name: _CAPACITY_COLUMNS.get(name, Spec(float, "")) for name in columns}
+    values = pd.DataFrame(read_columns(table, columns, specs, log), columns=list(columns), dtype=object)
     log.raise_errors()
-    labels = pd.DataFrame({name: table.texts(n) for n, name in enumerate(names) if name not in amounts}, dtype="str")
-    return labels.join(numbers)[names].set_index("name")
+    blanks = {name: "" if spec.kind is str else 0.0 for name, spec in specs.items()}
+    return values.fillna(blanks).astype({name: spec.kind for name, spec in specs.items()}).set_index("name")
 
 
 def _check_totals(plan: Plan, summary: Mapping[str, Any]) -> None:
@@ -124,7 +129,7 @@ def _file_names(tables: list[str]) -> dict[str, str]:
     """A file for each table, whose name is safe on any system and differs from the others in more than letter case."""
     taken, files = {"capacity"}, {}
     for name in tables:
-        stem = safe = re.sub(r"[^A-Za-z0-9_.-]|^[.-]", "_", name)[:100]
+        safe = re.sub(r"[^A-Za-z0-9_.-]|^[.-]", "_", name)[:100]
         stem = safe = f"_{safe}" if not safe or _WINDOWS_DEVICE.match(safe) else safe
         count = 1
         while stem.lower() in taken:
@@ -136,29 +141,30 @@ def _file_names(tables: list[str]) -> dict[str, str]:
 
 
 def _describe(table: pd.DataFrame, file: str) -> dict[str, Any]:
-    """A table's entry in contents.json. Its types are stated, so that it reads the same once a spreadsheet saved it."""
+    """A table's entry in contents.json: its file, its key columns, and the type of each column that is no float."""
     keys = [name for name in table.index.names if name is not None]
-    kinds = {"f": "number", "i": "integer", "u": "integer", "b": "boolean"}
-    types = {str(name): kinds.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
-    return {"file": file, "keys": keys, "types": {name: kind for name, kind in types.items() if kind != "number"}}
+    dtypes = [*((key, table.index.get_level_values(key).dtype) for key in keys), *table.dtypes.items()]
+    kinds = {"i": "integer", "u": "integer", "b": "boolean"}
+    types = {
+        guarded(str(name), among_keys="day" in keys and n >= len(keys)): kinds.get(dtype.kind, "text")
+        for n, (name, dtype) in enumerate(dtypes)
+        if dtype.kind != "f"
+    }
+    return {"file": file, "keys": keys, "types": types}
 
 
 def _read_table(folder: Path, entry: Mapping[str, Any], steps: pd.MultiIndex) -> pd.DataFrame:
-    path = folder / Path(entry["file"]).name
-    frame = read_written_table(path, keys=len(entry["keys"]))
-    dtypes = {"number": "float64", "integer": "int64", "boolean": "bool", "text": "str"}
-    wanted = {name: dtypes[entry["types"].get(name, "number")] for name in frame.columns}
+    path, keys, types = folder / Path(entry["file"]).name, entry["keys"], entry["types"]
+    frame = read_written_table(path, keys=len(keys), texts=[name for name, kind in types.items() if kind == "text"])
+    dtypes = {"integer": "int64", "boolean": "bool", "text": "str", None: "float64"}
+    wanted = {name: dtypes[types.get(guarded(name, among_keys="day" in keys))] for name in frame.columns}
     try:
-        if any(frame.dtypes.iloc[n] != wanted[name] for n, name in enumerate(frame.columns)):
-            frame = frame.astype(wanted)
+        frame = frame.astype({name: wanted[name] for name, dtype in frame.dtypes.items() if dtype != wanted[name]})
     except (ValueError, TypeError) as error:
         raise InputError(Problem(f"It is not as gsep wrote it: {error}.", _SOLVE_AGAIN, str(path))) from None
-    if tuple(entry["keys"]) != STEP_KEYS:
+    if tuple(keys) != STEP_KEYS:
         return frame
-    if list(frame.index.names) != list(STEP_KEYS) or not all(
-        frame.index.get_level_values(key).astype(steps.dtypes[key] if key != "hour" else object).equals(expected)
-        for key, expected in ((key, steps.get_level_values(key)) for key in STEP_KEYS)
-    ):
+    if not frame.index.equals(steps):
         raise InputError(Problem("Its rows are not the steps of case/, in their order.", _SOLVE_AGAIN, str(path)))
     return frame.set_axis(steps)
 

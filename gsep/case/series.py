@@ -14,6 +14,7 @@ from gsep.case import limits
 from gsep.case.names import SERIES_KEYS, is_guarded, name_in, squashed
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import Source, read_table
+from gsep.case.tables.columns import log_blanks, log_cells
 from gsep.case.tables.numbers import NumberColumn, read_numbers
 from gsep.case.tables.table import Expected, Table
 from gsep.case.tables.units import exponent_of
@@ -43,6 +44,18 @@ class Series:
     names: list[str]
     values: np.ndarray
 
+    @property
+    def clock(self) -> Clock | None:
+        return None if self.keys is None else self.keys.clock
+
+    def renamed(self, days: Mapping[str, str]) -> Series:
+        """The series with other names for some of its days."""
+        if self.keys is None:
+            return self
+        day = np.array([days.get(name, name) for name in self.keys.day], dtype=object)
+        clock = None if self.clock is None else replace(self.clock, day=day)
+        return replace(self, keys=replace(self.keys, day=day, clock=clock))
+
 
 def read_demand(source: Source, buses: Sequence[str] | None, where: str, log: ProblemLog) -> Series | None:
     """Demand in MW. `buses` is None if they are not known; `where` is the table that should list them."""
@@ -57,9 +70,14 @@ def read_demand(source: Source, buses: Sequence[str] | None, where: str, log: Pr
             cure = f"{suggest(name[:100], buses)} Or add it to {where}, or delete the column.".strip()
             return table.problem(None, columns[name].position, f"{quoted(name)} is no bus.", cure)
 
-        log.add_each([name for name in columns if name not in known], describe)
+        unknown = [name for name in columns if name not in known]
+        is_note = {name: _holds_words(table, columns[name]) for name in unknown}
+        log.add_each([name for name in unknown if not is_note[name]], describe)
+        if notes := [name for name in unknown if is_note[name]]:
+            text = f"{listed(notes)} is no bus and holds no number, and is ignored."
+            log.warnings.append(table.problem(None, None, text, "Delete the column."))
         columns = {name: column for name, column in columns.items() if name in known}
-    if empty := [name for name, column in columns.items() if table.blank[:, column.position].all()]:
+    if empty := {name: column for name, column in columns.items() if table.blank[:, column.position].all()}:
         text = f"There is no number under {listed(empty)}, so demand there is 0."
         log.warnings.append(table.problem(None, None, text, "Fill in the column, or delete it."))
     elif not positions:
@@ -69,7 +87,14 @@ def read_demand(source: Source, buses: Sequence[str] | None, where: str, log: Pr
         log.warnings.append(table.problem(None, None, text, f'If need be, head it as in "north ({unit[0]})".'))
     columns = {name: column for name, column in columns.items() if name not in empty}
     values = _read_values(table, list(columns.values()), log)
-    _log_cells(table, list(columns.values()), np.isinf(values), "{} is no demand.", "Give a finite number.", log)
+    log_cells(
+        table,
+        [each.position for each in columns.values()],
+        np.isinf(values),
+        "{} is no demand.",
+        "Give a finite number.",
+        log,
+    )
     return Series(table, keys, list(columns), values)
 
 
@@ -85,7 +110,14 @@ def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Ser
         log.warnings.append(table.problem(None, None, text, "Delete the column, or mend it."))
     values = _read_values(table, list(sound.values()), log)
     cure = "Divide MW by the capacity, and write a percentage as 55% or 0.55."
-    _log_cells(table, list(sound.values()), (values < 0) | (values > 1), "{} is not from 0 to 1.", cure, log)
+    log_cells(
+        table,
+        [each.position for each in sound.values()],
+        (values < 0) | (values > 1),
+        "{} is not from 0 to 1.",
+        cure,
+        log,
+    )
     return Series(table, keys, list(sound), values)
 
 
@@ -137,9 +169,9 @@ def arrange(series: Series, days: Mapping[str, int], scenarios: Sequence[str], l
 
 def on_clock_of(profiles: Series, demand: Series) -> Series:
     """The profiles with each row at the demand's step of the same moment, if both have timestamps."""
-    if not (profiles.keys and profiles.keys.clock and demand.keys and demand.keys.clock):
+    own, theirs = profiles.clock, demand.clock
+    if profiles.keys is None or own is None or theirs is None:
         return profiles
-    own, theirs = profiles.keys.clock, demand.keys.clock
     moments = (own.local, theirs.local) if own.utc is None or theirs.utc is None else (own.utc, theirs.utc)
     known, rows = np.unique(moments[1], return_index=True)
     found = pd.Index(known).get_indexer(moments[0])
@@ -172,14 +204,7 @@ def _open(
 
 def _read_keys(table: Table, positions: dict[str, int], log: ProblemLog) -> Keys | None:
     count = len(log.errors)
-    _log_cells(
-        table,
-        [NumberColumn(position) for position in positions.values()],
-        table.blank[:, list(positions.values())],
-        "It is blank.",
-        "Fill it in, in every row.",
-        log,
-    )
+    log_blanks(table, list(positions.values()), "Fill it in, in every row.", log)
     texts = {key: table.texts(position) for key, position in positions.items()}
     scenario = np.array(texts["scenario"], dtype=object) if "scenario" in texts else None
     timing = [key for key in ("day", "hour", "timestamp") if key in texts]
@@ -203,7 +228,7 @@ def _read_hours(table: Table, position: int, log: ProblemLog) -> np.ndarray | No
     count, column = len(log.errors), NumberColumn(position)
     hour = read_numbers(table, [column], log)
     faulty = (hour < 0) | (hour > limits.STEPS) | (np.floor(hour) < hour)
-    _log_cells(table, [column], faulty, "{} is no step's number.", "Count each day's steps from 1.", log)
+    log_cells(table, [position], faulty, "{} is no step's number.", "Count each day's steps from 1.", log)
     if len(log.errors) > count:
         return None
     if from_zero := hour.min() == 0:
@@ -241,27 +266,19 @@ def _match(
     return columns
 
 
+def _holds_words(table: Table, column: NumberColumn) -> bool:
+    """Whether a column is one of notes: none of its cells starts as a number does."""
+    return not any(re.match(r"\W*\d", text) for text in set(table.texts(column.position)))
+
+
 def _holds_factors(table: Table, column: NumberColumn) -> bool:
     values = read_numbers(table, [column], ProblemLog())
     return bool(((values >= 0) & (values <= 1)).all())
 
 
 def _read_values(table: Table, columns: Sequence[NumberColumn], log: ProblemLog) -> np.ndarray:
-    blank = table.blank[:, [column.position for column in columns]]
-    _log_cells(table, columns, blank, "It is blank, and a gap is never taken for 0.", "Give its number.", log)
+    log_blanks(table, [column.position for column in columns], "Give its number: a gap is never taken for 0.", log)
     return read_numbers(table, columns, log)
-
-
-def _log_cells(
-    table: Table, columns: Sequence[NumberColumn], faulty: np.ndarray, text: str, cure: str, log: ProblemLog
-) -> None:
-    """Log the cells of these columns that are `faulty`. {} in the text stands for the cell."""
-
-    def describe(cell: int) -> Problem:
-        index, position = cell // len(columns), columns[cell % len(columns)].position
-        return table.problem(index, position, text.format(quoted(table.cells[index, position])), cure)
-
-    log.add_each(np.flatnonzero(faulty), describe)
 
 
 def _log_unknown_scenarios(

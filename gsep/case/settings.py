@@ -168,10 +168,7 @@ def _toml_entries(source: FolderSource) -> list[tuple[str, Any, int | None]]:
         cure = 'Write key = value, with text in "quotes", true or false in lower case, and numbers such as 0.05.'
         raise InputError(Problem(f"It is not valid TOML: {error}.", cure)) from None
     rows = _rows_of_keys(text)
-    return [
-        (key, name_in(value) if isinstance(value, str) and key != "name" else value, rows.get(key))
-        for key, value in flattened(nested).items()
-    ]
+    return [(key, name_in(v) if isinstance(v, str) else v, rows.get(key)) for key, v in flattened(nested).items()]
 
 
 def _rows_of_keys(toml: str) -> dict[str, int]:

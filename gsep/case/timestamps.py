@@ -51,10 +51,10 @@ def read_clock(
         text = f"Its timestamps are {step / 60:g} minutes apart, which does not divide a day."
         raise InputError(table.problem(None, position, text, "Use steps such as 15 minutes, 1 hour or 3 hours."))
     length = step or DAY_SECONDS
-    marks_ends = step is not None and wall[0] % DAY_SECONDS == step and wall[-1] % DAY_SECONDS == 0
+    marks_ends = bool(wall[0] % DAY_SECONDS == step and wall[-1] % DAY_SECONDS == 0)
     start = wall - length * marks_ends
 
-    instant, faults = _best_timeline(_timelines({0, length * marks_ends}, wall, offset, repeat), start, length)
+    instant, faults = _best_timeline(_timelines(wall, offset, repeat, length, marks_ends), start, length)
     order = np.argsort(instant, kind="stable")
     if len(faults):
         steps = [(order[n], order[n + 1]) for n in faults]
@@ -106,15 +106,17 @@ def _usual_step(times: np.ndarray) -> int | None:
 
 
 def _timelines(
-    shifts: set[int], wall: np.ndarray, offset: np.ndarray | None, repeat: np.ndarray
+    wall: np.ndarray, offset: np.ndarray | None, repeat: np.ndarray, step: int, marks_ends: bool
 ) -> Iterator[np.ndarray]:
     """The instants that the timestamps may stand for, the plainest reading first."""
     if offset is not None:
         yield wall - offset
+        if step > 3600:  # long steps may keep to the clock, so that one of them takes up its change
+            yield wall
         return
     yield wall
     for zone in _ZONES:
-        for shift in sorted(shifts):
+        for shift in [0, step][: 1 + marks_ends]:
             try:
                 times = pd.to_datetime(wall - shift, unit="s").tz_localize(
                     zone, ambiguous=repeat == 0, nonexistent="NaT"

@@ -17,6 +17,7 @@ from gsep.blocks.generators import GeneratorBlock
 from gsep.case.csv_output import write_table
 from gsep.case.folders import replacing
 from gsep.case.layout import CASE_FORMAT, HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of, values_of
+from gsep.case.names import guarded, name_in
 from gsep.case.settings import settings_of
 from gsep.errors import InputError, Problem, listed
 from gsep.horizon import Horizon, Scenario
@@ -50,11 +51,12 @@ def write_case_files(planner: Planner, folder: Path) -> None:
     """Write what a case can hold of a Planner into a folder, and say in case.toml what it cannot."""
     names = unwritable_blocks(planner)
     note = f"# Solved with these blocks too, which a case cannot hold: {listed(names, len(names))}\n" if names else ""
-    settings = tomli_w.dumps({"format": CASE_FORMAT, **settings_of(planner)})
+    name = planner.name if name_in(planner.name) == planner.name else guarded(planner.name)
+    settings = tomli_w.dumps({"format": CASE_FORMAT, **settings_of(planner), "name": name})
     folder.mkdir(exist_ok=True)
     (folder / "case.toml").write_text(note + settings, encoding="utf-8", errors="replace")
-    for name, table in _tables(planner).items():
-        write_table(table, folder / f"{name}.csv")
+    for table, frame in _tables(planner).items():
+        write_table(frame, folder / f"{table}.csv")
 
 
 def _tables(planner: Planner) -> dict[str, pd.DataFrame]:

@@ -52,6 +52,7 @@ LINK = "name,from_bus,to_bus,capacity_mw,controllable\nHVDC,north,south,1000,tru
         ({"generators": "name,bus\n"}, "There is no generator."),
         ({"storage": "name,bus,existing_mw\nS,north,10\n"}, "so it can shift no energy"),
         ({"storages": "name,bus\n"}, "storages.csv: It is not read. If it is meant as storage.csv"),
+        ({"demand": "day,hour,north,notes\nmon,1,1,\nmon,2,1,peak of 2030\n"}, "'notes' is no bus and holds no number"),
         ({"demand": "Load in kW\n" + FILES["demand.csv"]}, "A title speaks of kW"),
         ({"demand": "day,hour,north,south\nmon,1,1,\nmon,2,1,\n"}, "There is no number under 'south'"),
         ({"demand": "day,hour,north\nmon,0,1\nmon,1,1\n"}, "Its steps count from 0"),
@@ -94,6 +95,11 @@ def test_check_tells_errors_and_warnings_together(tmp_path):
         (2, "droop"),
         (2, "bus"),
     }
+
+
+def test_check_finds_a_block_that_lacks_what_it_needs(tmp_path):
+    check = gsep.check_case(write(tmp_path, settings="[degradation]"))
+    assert check.planner is None and "needs stores" in check.errors[0].text
 
 
 def test_the_new_case_is_quiet_and_solves_and_is_not_written_over_changes(tmp_path):

@@ -19,9 +19,12 @@ CASES = [
     FILES | MORE | {"days.csv": "day,weight,steps\nmon,100,2\ntue,265,\n"},
     FILES | MORE | {"demand.csv": TIMED, "profiles.csv": TIMED.replace("north", "wind").replace(",5", ",0.5")},
 ]
-WORDS = [*',;\t\n\r"\'#=[]%.-: \x00', "", "0", "-1", "1e999", "1e308", "1e-320", "9" * 30, "nan", "inf", "1,5", "true", "é", "²", "٣",
-         "day", "hour", "timestamp", "scenario", "name", "north", "low", "(kW)", "{}", "2023-03-26 02:00", "24:00",
-         "9999-12-31", "01/02/03", "+01:00", "Z", "45000", "[[policy]]", "1979-05-27", "[1]", "{a=1}"]  # fmt: skip
+WORDS = [
+    *",;\t\n\r\"'#=[]%.-: \x00é²٣Z",
+    *("", "0", "-1", "1e999", "1e308", "1e-320", "9" * 30, "nan", "inf", "1,5", "true", "45000", "(kW)", "{}"),
+    *("day", "hour", "timestamp", "scenario", "name", "north", "low", "[[policy]]", "1979-05-27", "[1]", "{a=1}"),
+    *("2023-03-26 02:00", "24:00", "9999-12-31", "01/02/03", "+01:00"),
+]
 
 
 @st.composite

@@ -127,7 +127,7 @@ def test_numbered_days_come_in_their_own_order(tmp_path):
         (("tue,1,300,30\n", ""), "There is no row for day 'tue', hour 1."),
         (("tue,2,400,40.5\n", ""), "day 'tue', hour 2. Add what is missing, or give a shorter day its `steps`"),
         (("tue,2,", "tue,2,1,1\ntue,2,"), "row 6: Day 'tue', hour 2 is in row 5 too."),
-        (("300", ""), "row 4, column north: It is blank, and a gap is never taken for 0."),
+        (("300", ""), "row 4, column north: It is blank. Give its number: a gap is never taken for 0."),
         (("300", "inf"), "'inf' is no demand."),
         (("tue,2", "tue,2.5"), "'2.5' is no step's number."),
         (("tue,2", ",2"), "row 5, column day: It is blank."),
@@ -165,6 +165,7 @@ def test_days_that_a_spreadsheet_respelt_in_one_file_still_match(tmp_path):
         n: FILES[f"{n}.csv"].replace("mon", "2024-01-31").replace("tue", "2024-02-01") for n in ("demand", "profiles")
     }
     planner = read(tmp_path, **dated, days="day,weight\n01/02/2024,5\n31/01/2024,7\n")
+    assert [(day.name, day.weight) for day in planner.horizon.days] == [("2024-02-01", 5), ("2024-01-31", 7)]
     assert demand(planner)["north"].tolist() == [300, 400, 100, 200]
 
 

@@ -64,6 +64,13 @@ def test_a_clock_change_makes_a_shorter_or_longer_day(tmp_path, zone, day, hours
     assert demand(planner)["a"].tolist() == list(range(len(stamps)))
 
 
+@pytest.mark.parametrize("keeps_to_the_clock", [True, False])
+def test_long_steps_pass_a_clock_change(tmp_path, keeps_to_the_clock):
+    stamps = span("2023-03-25", "2023-03-28", "3h", None if keeps_to_the_clock else "Europe/Berlin")
+    planner = read_stamps(tmp_path, stamps.tz_localize("Europe/Berlin") if keeps_to_the_clock else stamps)
+    assert list(days_of(planner).values()) == [8, 8, 8]
+
+
 def test_a_repeated_hour_keeps_its_order_in_a_file_that_runs_backwards(tmp_path):
     stamps = span("2023-10-29", "2023-10-30", zone="Europe/Berlin").tz_localize(None)
     assert demand(read_stamps(tmp_path, stamps[::-1]))["a"].tolist() == list(range(24, -1, -1))

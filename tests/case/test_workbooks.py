@@ -33,6 +33,12 @@ def test_a_workbook_is_a_case(tmp_path):
     assert planner.find(gsep.ContingencyBlock)[0].nominal_hz == 50
 
 
+def test_a_note_in_the_margin_is_ignored_with_a_warning(tmp_path):
+    workbook(tmp_path / "my.xlsx", SHEETS | {"Generators": [["name", "bus"], ["A", 101, None, "ask"], [None, None, 1]]})
+    planner = gsep.read_case(tmp_path / "my.xlsx")
+    assert list(generators(planner)) == ["A"] and "'ask' stands beyond the last column" in planner.warnings[0]
+
+
 def test_a_cell_shown_as_a_percentage_is_not_divided_twice(tmp_path):
     book = workbook(tmp_path / "my.xlsx", SHEETS)
     book["Generators"]["E4"].value, book["Generators"]["E4"].number_format = 0.041, "0.0%"

@@ -18,7 +18,7 @@ from tests.case.small_case import content, generators, read
 from tests.support import run_gsep, shared
 
 AWKWARD = ["=1+1", "+a", "-5", "@x", "'=y", "'t", "01", "1", "NA", "true", "day", "Hour", "scenario", "name", " pad ",
-           'a,"b";c', "x\ny", "# z", "u\u0308", "ü", "A (kW)", "A"]  # fmt: skip
+           'a,"b";c', "x\ny", "# z", "#N/A", "u\u0308", "ü", "A (kW)", "A"]  # fmt: skip
 
 
 def awkward_planner(names):
@@ -173,7 +173,7 @@ def test_a_damaged_result_is_an_input_error(tmp_path, plan, file, edit, said):
 
 
 def test_capacities_may_come_from_a_spreadsheet(tmp_path):
-    (tmp_path / "mine.csv").write_text("My plan\nName;Kind;Built MW;built_mwh\n01;generator;1,5;\n")
+    (tmp_path / "mine.csv").write_text("My plan\nName;Kind;Built (GW);built_mwh\n01;generator;0,0015;\n")
     assert read_capacity(tmp_path / "mine.csv").to_dict("index") == {
         "01": {"kind": "generator", "built_mw": 1.5, "built_mwh": 0}
     }

@@ -8,32 +8,41 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gsep.case.names import squashed
 from gsep.case.problems import MOST_OF_A_KIND, ProblemLog, quoted
 from gsep.case.tables.numbers import NumberColumn, read_numbers, truth_in
 from gsep.case.tables.table import Table
 from gsep.case.tables.units import header_spellings, measure, stem
-from gsep.errors import listed, suggest
+from gsep.errors import Problem, listed, suggest
 from gsep.fields import Spec
 
 _HAS_UNIT = re.compile(r"[(\[%]|(\b|_)[kmg]wh?(\b|_)", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
+def field_of(header: str, specs: Mapping[str, Spec]) -> tuple[str, int] | None:
+    """The field that a header names, and the power of ten from the header's unit to the field's."""
+    plain, with_unit = _spellings(tuple(specs.items()))
+    if "%" not in header and squashed(header) in plain:
+        return plain[squashed(header)], 0
+    words, exponent = measure(header)
+    return (with_unit[words][0], exponent - with_unit[words][1]) if words in with_unit else None
+
+
 def match_columns(
     table: Table, specs: Mapping[str, Spec], log: ProblemLog, aliases: Mapping[str, str] | None = None
 ) -> dict[str, NumberColumn]:
     """The column of each field that the table has. `aliases` are other headers, as `squashed` gives them."""
-    plain = {**(aliases or {}), **{squashed(name): name for name in specs}}
+    aliases = aliases or {}
     found: dict[str, NumberColumn] = {}
     unknown = []
     # A field's own header goes before an alias.
-    for position in sorted(range(len(table.names)), key=lambda n: squashed(table.names[n]) in (aliases or ())):
+    for position in sorted(range(len(table.names)), key=lambda n: squashed(table.names[n]) in aliases):
         header = table.names[position]
-        name, exponent = plain.get(squashed(header)) if "%" not in header else None, 0
-        if name is None and (spelling := _spellings(tuple(specs.items())).get(measure(header).words)):
-            name, exponent = spelling[0], measure(header).exponent - spelling[1]
-        if name is None or (name in found and squashed(header) in (aliases or ())):
+        name, exponent = field_of(header, specs) or (aliases.get(squashed(header)), 0)
+        if name is None or (name in found and squashed(header) in aliases):
             unknown.append(position)
         elif name in found:
             text = f"It gives {name}, as column {quoted(table.names[found[name].position])} does."
@@ -59,13 +68,30 @@ def read_columns(
     return values
 
 
+def log_cells(table: Table, positions: list[int], faulty: np.ndarray, text: str, cure: str, log: ProblemLog) -> None:
+    """Log the cells of these columns that are `faulty`. {} in the text stands for the cell."""
+
+    def describe(cell: int) -> Problem:
+        index, position = cell // len(positions), positions[cell % len(positions)]
+        return table.problem(index, position, text.format(quoted(table.cells[index, position])), cure)
+
+    log.add_each(np.flatnonzero(faulty), describe)
+
+
+def log_blanks(table: Table, positions: list[int], cure: str, log: ProblemLog) -> None:
+    log_cells(table, positions, table.blank[:, positions], "It is blank.", cure, log)
+
+
 def _read_words(table: Table, position: int, kind: type, log: ProblemLog) -> list[Any]:
     texts = table.texts(position)
     if kind is bool:
         values: list[Any] = [truth_in(text) for text in texts]
         text, cure = "is neither true nor false.", "Write true or false, yes or no, or leave it blank."
     else:
-        values = [text if text and not _SPREADSHEET_ERROR.fullmatch(text) else None for text in texts]
+        cells = table.cells[:, position].tolist()
+        values = [
+            None if _SPREADSHEET_ERROR.fullmatch(c.strip()) else t or None for c, t in zip(cells, texts, strict=True)
+        ]
         text, cure = "is a spreadsheet's error.", "Mend the formula that gave it."
     faulty = [index for index, value in enumerate(values) if value is None and texts[index]]
     log.add_each(faulty, lambda index: table.problem(index, position, f"{quoted(texts[index])} {text}", cure))
@@ -73,9 +99,10 @@ def _read_words(table: Table, position: int, kind: type, log: ProblemLog) -> lis
 
 
 @functools.cache
-def _spellings(specs: tuple[tuple[str, Spec], ...]) -> dict[str, tuple[str, int]]:
+def _spellings(specs: tuple[tuple[str, Spec], ...]) -> tuple[dict[str, str], dict[str, tuple[str, int]]]:
     numeric = ((name, spec) for name, spec in specs if spec.kind in (int, float))
-    return {words: (name, n) for name, spec in numeric for words, n in header_spellings(name, spec.unit).items()}
+    with_unit = {words: (name, n) for name, spec in numeric for words, n in header_spellings(name, spec.unit).items()}
+    return {squashed(name): name for name, _ in specs}, with_unit
 
 
 def _log_unknown(table: Table, positions: list[int], absent: Mapping[str, Spec], log: ProblemLog) -> None:

@@ -20,7 +20,7 @@ ROWS_ABOVE_HEADER = 100
 _CELLS_AT_ONCE = 200_000
 _TEXT = np.dtypes.StringDType()
 _COMMENT = re.compile(r"\s*(#(\s|$)|```)")
-_UNIT = re.compile(r"\[.*\]|\(.*\)|units?|-|%|h|p\.?u\.?|(.*/)?[kMG]Wh?(/.*)?", re.IGNORECASE)
+_UNIT = re.compile(r"\[.*\]|\(.*\)|units?|-|%|h|p\.?u\.?|([^/]*/)?[kMG]Wh?(/.*)?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe)\W*", re.IGNORECASE)
 
 
@@ -77,11 +77,22 @@ class Table:
 
     def problem(self, index: int | None, column: int | str | None, text: str, cure: str) -> Problem:
         """A problem with the data row at `index`, or else with the header."""
-        if index == len(self) - 1 and any(_TOTAL.fullmatch(cell.strip()) for cell in self.cells[index, :2].tolist()):
-            cure = "This looks like a row of totals: delete it."
         row = self.header_row if index is None else int(self.rows[index])
+        if index is not None and (whole_row := self._is_no_data(index)):
+            return Problem(*whole_row, self.file, row)
         name = column if column is None or isinstance(column, str) else tidy(self.header[column])[:60]
         return Problem(text, cure, self.file, row, name)
+
+    def _is_no_data(self, index: int) -> tuple[str, str] | None:
+        """The text and cure for a faulty row that is one of units or of totals. Any one cell's fault would mislead."""
+        if index not in (0, len(self) - 1):
+            return None
+        filled = [cell.strip() for cell in self.cells[index].tolist() if cell.strip()]
+        if index == len(self) - 1 and any(map(_TOTAL.fullmatch, filled)):
+            return "This looks like a row of totals.", "Delete it."
+        if index == 0 and len(self) > 1 and sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled) / 2:
+            return "This looks like a row of units.", 'Delete it. A unit may stand in the header: "existing (GW)".'
+        return None
 
 
 def build_table(file: str, separator: str, rows: Iterator[Row], expected: Expected, log: ProblemLog) -> Table:
@@ -111,9 +122,7 @@ def build_table(file: str, separator: str, rows: Iterator[Row], expected: Expect
         used = (np.strings.strip(cells) != "").any(axis=1)
         numbers, cells = numbers[used], cells[used]
     titles = [cell for row in top[:position] if not _is_comment(row, len(row) + 1) for cell in row if cell.strip()]
-    table = Table(file, separator, header, position + 1, numbers, cells, titles)
-    _refuse_row_of_units(table)
-    return table
+    return Table(file, separator, header, position + 1, numbers, cells, titles)
 
 
 def _is_comment(row: Row, width: int) -> bool:
@@ -137,11 +146,19 @@ def _data_rows(
             if beyond := [cell for cell in row[width:] if cell.strip()]:
                 overlong.append((number, beyond[0]))
             row = row[:width] + [""] * (width - len(row))
+            if not "".join(row).strip():
+                continue
         yield number, row
-    cure = "Name its column, or delete it." + (
-        f" Put quotes round a cell that holds {separator!r}." if separator else ""
-    )
-    log.add_each(overlong, lambda at: Problem(f"{quoted(at[1])} stands beyond the last column.", cure, file, at[0]))
+
+    def beyond_header(at: tuple[int, str]) -> Problem:
+        cure = "Name its column, or delete it." + (f" Quote any cell that holds {separator!r}." if separator else "")
+        return Problem(f"{quoted(at[1])} stands beyond the last column.", cure, file, at[0])
+
+    # In a text file, such a cell shows that the row's values have shifted. In a sheet it is a note in the margin.
+    if separator:
+        log.add_each(overlong, beyond_header)
+    else:
+        log.warnings += map(beyond_header, overlong[:1])
     if separator and len(first_of_width) > 1 and not overlong:
         odd, number = next((each, number) for each, number in first_of_width.items() if each != width)
         text = f"This row has {odd} cells and the header has {width}, so its values may be in the wrong columns."
@@ -169,10 +186,3 @@ def _refuse_data_above(file: str, above: Sequence[Row], header: Row) -> None:
         if has_number and len(filled) >= max(3, width // 2) and not _is_comment(row, len(row) + 1):
             text = f"This looks like data, but stands above the header in row {len(above) + 1}."
             raise InputError(Problem(text, "Move the header above it, or delete it.", file, number))
-
-
-def _refuse_row_of_units(table: Table) -> None:
-    units = [cell.strip() for row in table.cells[:1].tolist() for cell in row if cell.strip()]
-    if units and len(table.header) > 2 and all(_UNIT.fullmatch(cell) for cell in units):
-        cure = 'Delete it. A unit may stand in the header, as in "existing (GW)".'
-        raise InputError(table.problem(0, None, f"This is a row of units: {listed(units, 3)}.", cure))
