@@ -1,0 +1,1 @@
+"""From a PyPSA network to a Planner, and from a Plan back to a network."""

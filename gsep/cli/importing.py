@@ -1,0 +1,125 @@
+"""gsep import, and gsep to-pypsa"""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gsep.cli.console import out
+from gsep.errors import InputError, Problem
+
+CAPACITY_FILE, NOTES_FILE = "pypsa_capacity.csv", "imported.md"
+
+
+class Format(StrEnum):
+    pypsa = "pypsa"
+    matpower = "matpower"
+    rts_gmlc = "rts-gmlc"
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import")(import_case)
+    app.command("to-pypsa")(export_network)
+
+
+def _by_technology(what: str) -> Any:
+    return typer.Option(metavar="[TECHNOLOGY=]X", help=f"{what} Of all conventional generators, or of one technology.")
+
+
+def import_case(
+    source_format: Annotated[Format, typer.Argument(metavar="FORMAT", help="pypsa, matpower or rts-gmlc.")],
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A .nc file or CSV folder; a .m file; RTS_Data.")],
+    folder: Annotated[Path, typer.Option("--out", metavar="CASE", help="Write the case here.")],
+    nominal_hz: Annotated[float | None, typer.Option(metavar="HZ", help="Plan for outages, at this frequency.")] = None,
+    droop: Annotated[list[str] | None, _by_technology("Governor droop, as a fraction.")] = None,
+    outage_rate: Annotated[list[str] | None, _by_technology("Forced outage rate, as a fraction.")] = None,
+    repair_hours: Annotated[list[str] | None, _by_technology("Mean time to repair.")] = None,
+    inertia_s: Annotated[list[str] | None, _by_technology("Inertia constant.")] = None,
+    unit_mw: Annotated[list[str] | None, _by_technology("Split rows into units of at most this size.")] = None,
+    candidates: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A generators, storage or lines table to add, or their folder.")
+    ] = None,
+    period: Annotated[int | None, typer.Option(metavar="YEAR", help="PyPSA: the investment period.")] = None,
+    day_steps: Annotated[int | None, typer.Option(metavar="N", help="PyPSA: make days of N steps.")] = None,
+    load_shape: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="MATPOWER: a table with a column 'load', a row an hour.")
+    ] = None,
+) -> None:
+    """Make a case of a PyPSA network, a MATPOWER file or RTS-GMLC, and say what was assumed and left out."""
+    from gsep.case import importers
+    from gsep.case.csv_output import write_table
+    from gsep.case.folders import check_destination, replacing
+    from gsep.case.writing import write_case_files
+
+    for flag, value, owner in (
+        ("--period", period, Format.pypsa),
+        ("--day-steps", day_steps, Format.pypsa),
+        ("--load-shape", load_shape, Format.matpower),
+    ):
+        if value is not None and source_format != owner:
+            raise InputError(Problem(f"{flag} is only for {owner}.", "Leave it out."))
+    check_destination(folder, holding="case.toml")
+    options: dict[str, Any] = {
+        "nominal_hz": nominal_hz,
+        "droop": _values("--droop", droop),
+        "outage_rate": _values("--outage-rate", outage_rate),
+        "repair_hours": _values("--repair-hours", repair_hours),
+        "inertia_s": _values("--inertia-s", inertia_s),
+        "unit_mw": _values("--unit-mw", unit_mw),
+        "candidates": candidates,
+        "period": period,
+        "day_steps": day_steps,
+        "load_shape": load_shape,
+    }
+    read = getattr(importers, f"from_{source_format.name}")
+    imported = read(source, **{name: value for name, value in options.items() if value is not None})
+    notes = f"{_listing('Assumed', imported.assumed)}\n\n{_listing('Not carried over', imported.left_out)}\n"
+    with replacing(folder) as staging:
+        write_case_files(imported.planner, staging)
+        (staging / NOTES_FILE).write_text(notes, encoding="utf-8", errors="replace")
+        if imported.capacity is not None:
+            write_table(imported.capacity, staging / CAPACITY_FILE)
+    out.print(f"{notes}\nThe case is in {folder}, with these notes in {NOTES_FILE}.", soft_wrap=True)
+    if imported.capacity is not None:
+        command = shlex.join(["gsep", "solve", str(folder), "--at-least", str(folder / CAPACITY_FILE)])
+        out.print(f"To keep what PyPSA built, and add what it lacks: {command}", soft_wrap=True)
+
+
+def export_network(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="The netCDF file to write.")],
+) -> None:
+    """Write a result as a PyPSA network with the planned capacities."""
+    from gsep.case.importers import to_pypsa
+    from gsep.case.importers.pypsa_network.library import save_network
+    from gsep.case.results import read_result
+
+    if file.suffix != ".nc":
+        raise InputError(Problem(f"{file} is no name for a netCDF file.", "End it in .nc."))
+    plan = read_result(result)
+    network = to_pypsa(plan)
+    save_network(network, file)
+    out.print(_listing("Not carried over", network.meta["gsep"]["left_out"]), soft_wrap=True)
+    proof = f"{plan.status}, cost {plan.cost.total:,.0f}, bound {plan.bound:,.0f}, gap {plan.gap:.2g}"
+    out.print(f"\nThe plan ({proof}) is in {file}.", soft_wrap=True)
+
+
+def _values(flag: str, given: Sequence[str] | None) -> dict[str, float] | None:
+    """Numbers by technology, where "*" stands for those that have none of their own."""
+    values = {}
+    for text in given or ():
+        technology, _, number = text.rpartition("=")
+        try:
+            values[technology or "*"] = float(number)
+        except ValueError:
+            raise InputError(Problem(f"{flag} cannot be {text!r}.", "Give a number, or TECHNOLOGY=number.")) from None
+    return values or None
+
+
+def _listing(title: str, sentences: Sequence[str]) -> str:
+    return "\n".join([f"{title}:", *(f"- {sentence}" for sentence in sentences or ["Nothing."])])
