@@ -1,0 +1,164 @@
+"""What each asset earns at the plan's own prices, and what it costs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gsep.analysis.readback.assets import Assets
+from gsep.analysis.readback.system import System, membership
+from gsep.analysis.readback.tables import columns_of, figure, positions, record_table, step_values
+from gsep.analysis.verification.schedule import starts_mw
+from gsep.blocks.base import KW_PER_MW
+from gsep.blocks.policy import PolicyBlock
+from gsep.errors import InputError, Problem
+from gsep.plan import Plan
+
+REVENUES = ("energy_revenue", "response_revenue", "inertia_revenue", "policy_revenue")
+COSTS = ("outage_cost", "cost")
+Asset = tuple[str, str]  # its kind and its name
+
+
+def revenues(plan: Plan) -> pd.DataFrame:
+    """What each generator, store, line and user's block earns and costs in the expected year, at the plan's prices.
+
+    The rows are indexed by name, and have a `kind`, `bus` and `technology`. The other columns are money a year:
+
+    - `energy_revenue`: net output at its bus's price; for a line, flow times the difference in price.
+    - `response_revenue`: the upward response that it holds, at the price of covering the other units' outages.
+    - `inertia_revenue`: its inertia at the price of inertia.
+    - `policy_revenue`: its part in a CO2 cap, a renewable share and a reserve margin, at their shadow prices.
+    - `outage_cost`: what its own outages cost the system, at the margin.
+    - `cost`: its annuity, upkeep, running cost, commitment and CO2 charge.
+    - `margin`: the four revenues less the two costs. It is NaN where a user's block keeps no record.
+    """
+    if not isinstance(plan, Plan):
+        text = f"revenues needs a Plan, not a {type(plan).__name__}."
+        raise InputError(Problem(text, "Get one from solve or read_result."))
+    system = System(plan)
+    recorded = pd.concat([_generators(system), _stores(system), _lines(system), _users_blocks(system)])
+    table = pd.concat([recorded, *_outages(system)]).groupby(level=["kind", "name"], sort=False).sum()
+    table = table.reindex(columns=[*REVENUES, *COSTS], fill_value=0.0).astype(float)
+    table.loc[~table.index.isin(recorded.index), ["energy_revenue", "cost"]] = np.nan
+    table["margin"] = table[list(REVENUES)].sum(axis=1, skipna=False) - table[list(COSTS)].sum(axis=1)
+    labels = plan.capacity.set_index("kind", append=True).swaplevel()[["bus", "technology"]]
+    return labels.reindex(table.index, fill_value="").join(table).reset_index("kind")
+
+
+def _rows(assets: Sequence[Asset], **columns: np.ndarray | list[float]) -> pd.DataFrame:
+    return pd.DataFrame(columns, pd.MultiIndex.from_tuples(assets, names=["kind", "name"]))
+
+
+def _worth(system: System, amounts: np.ndarray, prices: str, bus: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """The yearly worth of each column of amounts, at the prices of its bus. Prices that the plan lacks are 0."""
+    by_bus = step_values(system.plan, prices, system.buses, optional=prices != "prices")
+    return np.asarray(system.calendar.expected_hours @ (amounts * by_bus[:, bus]))
+
+
+def _annuity_per_mw(system: System, assets: Assets, price: str = "investment_per_kw") -> np.ndarray:
+    factors = [system.plan.planner.economics.annuity(each.lifetime_years) for each in assets.records]
+    return np.asarray(KW_PER_MW * assets.field(price) * factors)
+
+
+def _shadow_price(plan: Plan, limit: str) -> float:
+    names = (limit if each.name == "policy" else f"{each.name}.{limit}" for each in plan.planner.find(PolicyBlock))
+    return sum(figure(plan, "shadow_prices", name, absent=0.0) for name in names)
+
+
+def _generators(system: System) -> pd.DataFrame:
+    plan, rows, units, bus = system.plan, system.generators, system.units, system.generator_bus
+    by_row = membership(units.row, len(rows.names))
+    output_mwh = system.calendar.expected_hours @ rows.output_mw
+    co2_tonnes = output_mwh * rows.field("co2_per_mwh")
+    credit = rows.field("capacity_credit")
+    return _rows(
+        [("generator", name) for name in rows.names],
+        energy_revenue=_worth(system, rows.output_mw, "prices", bus),
+        inertia_revenue=rows.field("inertia_s")
+        * _worth(system, (units.count * units.online_mw) @ by_row, "inertia_prices", bus),
+        policy_revenue=_shadow_price(plan, "renewable_share") * rows.renewable * output_mwh
+        + _shadow_price(plan, "reserve_margin") * np.where(np.isnan(credit), ~rows.renewable, credit) * rows.capacity_mw
+        - _shadow_price(plan, "co2_cap") * co2_tonnes,
+        cost=_annuity_per_mw(system, rows) * rows.built_mw
+        + KW_PER_MW * rows.field("fixed_cost_per_kw") * rows.capacity_mw
+        + rows.field("marginal_cost") * output_mwh
+        + sum(each.co2_price for each in plan.planner.find(PolicyBlock)) * co2_tonnes
+        + _commitment_cost(system) @ by_row,
+    )
+
+
+def _commitment_cost(system: System) -> np.ndarray:
+    units, calendar = system.units, system.calendar
+    idling = units.online_mw * units.field("no_load_cost_per_mw_h")
+    starting = starts_mw(system) * units.field("start_cost_per_mw") / calendar.step_hours
+    return np.asarray(units.committed * units.count * (calendar.expected_hours @ (idling + starting)))
+
+
+def _stores(system: System) -> pd.DataFrame:
+    stores, bus = system.stores, system.store_bus
+    responds = np.isin(stores.names, columns_of(system.plan, "response_mw"))  # else it cannot imitate inertia either
+    return _rows(
+        [("storage", name) for name in stores.names],
+        energy_revenue=_worth(system, stores.net_mw, "prices", bus),
+        inertia_revenue=_worth(system, responds * stores.field("inertia_s") * stores.power_mw, "inertia_prices", bus),
+        policy_revenue=_shadow_price(system.plan, "reserve_margin") * stores.field("capacity_credit") * stores.power_mw,
+        cost=_annuity_per_mw(system, stores) * stores.built_mw
+        + _annuity_per_mw(system, stores, "investment_per_kwh") * stores.built_mwh
+        + KW_PER_MW * stores.field("fixed_cost_per_kw") * stores.power_mw
+        + stores.field("marginal_cost") * (system.calendar.expected_hours @ stores.discharge_mw),
+    )
+
+
+def _lines(system: System) -> pd.DataFrame:
+    lines = system.lines
+    delivered, taken = (_worth(system, lines.flow_mw, "prices", end) for end in (system.to_bus, system.from_bus))
+    cost = _annuity_per_mw(system, lines) * lines.built_mw
+    return _rows([("line", name) for name in lines.names], energy_revenue=delivered - taken, cost=cost)
+
+
+def _users_blocks(system: System) -> pd.DataFrame:
+    plan, blocks = system.plan, list(system.plan.figures.get("user_costs", {}))
+
+    def worth(table: str, prices: str) -> np.ndarray:
+        by_bus = (step_values(plan, f"{block}.{table}", system.buses, optional=True) for block in blocks)
+        return np.array([_worth(system, amounts, prices).sum() for amounts in by_bus])
+
+    return _rows(
+        [(block, block) for block in blocks],
+        energy_revenue=worth("injection_mw", "prices") - worth("withdrawal_mw", "prices"),
+        inertia_revenue=worth("inertia_mws", "inertia_prices"),
+        cost=[sum(plan.figures["user_costs"][block].values()) for block in blocks],
+    )
+
+
+def _outages(system: System) -> list[pd.DataFrame]:
+    plan, hours = system.plan, system.calendar.expected_hours
+    responders = record_table(plan.tables.get("responders"), "responders", ["unit", "bus"], []).index
+    keys, buses = list(responders.get_level_values("unit")), responders.get_level_values("bus")
+    units = record_table(plan.tables.get("outage_rates"), "outage_rates", ["unit"], ["units"])["units"]
+    tripping = list(units.index)
+
+    held_mw = step_values(plan, "response_mw", keys)
+    bus = positions(system.buses, buses, "responders names the bus")
+    # A unit cannot cover its own loss, though it can cover that of the other units in its row.
+    own_price = step_values(plan, "outage_prices", keys, optional=True) / units.reindex(keys, fill_value=1).to_numpy()
+    earned = _worth(system, held_mw, "response_prices", bus) - hours @ (held_mw * own_price)
+    prices = step_values(plan, "outage_prices", tripping, optional=True)
+    caused = hours @ (prices * step_values(plan, "outage_loss", tripping))
+    return [_rows(owners(system, keys), response_revenue=earned), _rows(owners(system, tripping), outage_cost=caused)]
+
+
+def owners(system: System, keys: Sequence[str]) -> list[Asset]:
+    """The asset behind each key of a response or a trip. One whose block cannot be told stands alone, with no kind."""
+    rows, units, blocks = system.generators, system.units, system.unknown_blocks
+    known = {name: (name, name) for name in blocks}
+    known |= {name: ("generator", rows.names[row]) for name, row in zip(units.names, units.row, strict=True)}
+    known |= {name: ("storage", name) for name in system.stores.names}
+
+    def owner(key: str) -> Asset:
+        block = blocks[0] if len(blocks) == 1 else key.rpartition("#")[0]
+        return known.get(key) or ((block, block) if block in blocks else ("", key))
+
+    return [owner(key) for key in keys]

@@ -1,0 +1,101 @@
+"""What a report says of a sweep, and of a study."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from gsep.analysis.batch.runs import Runs, label_text
+from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, is_proven
+from gsep.analysis.study import Study
+from gsep.analysis.study.variants import FIXED, GAS_ONLY, GOVERNORS, PRICES, STORAGE
+from gsep.analysis.sweep import Sweep
+from gsep.report.colours import technology_markers
+from gsep.report.comparison import Comparison, Entry, built_technologies
+from gsep.report.document import chart, opening, sections
+from gsep.report.drawing import Markers, stacked_bars
+from gsep.report.markup import Html, bullets, folded, joined, note, table
+from gsep.report.wording import counted, money, percent, security, series
+
+_PARTS = {
+    "A": "Planning for outages",
+    "B": "Storage responds",
+    "C": "Degradation",
+    "D": "The cost of shed",
+    "E": "Gas only",
+    "F": "Computing times",
+}
+_FINDINGS = (
+    ("Planning for outages, against ignoring them,", GOVERNORS, FIXED),
+    ("Letting storage respond too", STORAGE, GOVERNORS),
+    ("Building gas as the only conventional plant", GAS_ONLY, STORAGE),
+)
+
+
+def sweep_content(sweep: Sweep) -> Html:
+    comparison, _ = _compared(sweep, f"Each run is named by its {series(sweep.keys)}.")
+    contents = comparison.sections() | {"The results": [_folders(sweep)]}
+    return joined([opening(comparison.answer(), [], _warnings(sweep)), sections(contents)])
+
+
+def study_content(study: Study) -> Html:
+    comparison, markers = _compared(study)
+    contents: dict[str, list[str]] = {heading: [] for heading in _PARTS.values()}
+    for number, each in study.tables.items():
+        text = each.text.rename_axis(["Storage price", ""])
+        contents[_PARTS[each.part]].append(table(text, f"Table {number}. {each.title}"))
+    contents[_PARTS["A"]].insert(0, _figure_2(study, markers))
+    contents["The runs"] = [comparison.table(differences=False), _folders(study)]
+    verdicts = Counter(security(run.summary) for run in study.runs if run.summary)
+    proof = f"{comparison.proof()} Secure after every outage: {verdicts['secure']} of the {verdicts['secure'] + verdicts['not secure']} tested."
+    legend = note("PFR is primary frequency response. M is a million a year, and Δ a change.", UNPROVEN_NOTE)
+    findings = [_finding(study, *each) for each in _FINDINGS]
+    return joined([opening([*findings, proof], [], _warnings(study)), legend, sections(contents)])
+
+
+def _compared(batch: Runs, labels: str = "") -> tuple[Comparison, Markers]:
+    entries = [
+        Entry(", ".join(map(label_text, run.labels.values())), run.status, run.summary, run.error) for run in batch.runs
+    ]
+    markers = technology_markers(built_technologies(run.summary for run in batch.runs))
+    return Comparison(entries, markers, "run", labels), markers
+
+
+def _warnings(batch: Runs) -> list[str]:
+    return [*(["It was interrupted, so that some runs are missing."] if batch.interrupted else []), *batch.warnings]
+
+
+def _folders(batch: Runs) -> Html:
+    folders = [f"{run}: {folder}" for run, folder in zip(batch.runs, batch.table["result"], strict=True) if folder]
+    hint = note("For one run’s dispatch, prices, outages and verification, give its folder to gsep report.")
+    return joined([hint, folded(f"The {counted(len(folders), 'result folder')}", bullets(folders))] if folders else [])
+
+
+def _finding(study: Study, subject: str, variant: str, versus: str) -> str:
+    summaries = {(run.labels["variant"], run.labels["storage_price"]): run.summary for run in study.runs}
+    changes: dict[str, list[str]] = {}
+    for price in PRICES:
+        if (one := summaries.get((variant, price))) and (other := summaries.get((versus, price))):
+            before = other["cost"]["total"]
+            change = one["cost"]["total"] - before
+            size = f"{money(abs(change))} a year ({percent(abs(change) / max(abs(before), 1))})"
+            verdict = (
+                f"{'saves' if change < 0 else 'adds'} {size}" if is_proven(one, other) else "makes no proven difference"
+            )
+            changes.setdefault(verdict, []).append(price)
+    parts = [f"{verdict} at the {series(prices)} price" for verdict, prices in changes.items()]
+    if not parts:
+        return ""
+    return f"{subject} {'; '.join([f'{parts[0]} of storage', *parts[1:]])}."
+
+
+def _figure_2(study: Study, markers: Markers) -> Html:
+    if (expansion := study.expansion).empty:
+        return Html()
+    marks = (expansion["planning"] == "with PFR") & ~expansion["proven"]
+    rows = expansion["storage_price"] + ", " + expansion["planning"] + marks.map({True: f" {UNPROVEN_MARK}", False: ""})
+    built_mw = expansion.pivot_table("built_mw", rows, "technology", aggfunc="sum", sort=False).round(4)
+    return chart(
+        stacked_bars(
+            "Fig. 2. New capacity at each price of storage, planning without and with PFR", built_mw, "MW", markers
+        )
+    )

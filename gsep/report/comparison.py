@@ -1,0 +1,166 @@
+"""Several runs beside each other. Every difference in cost says whether the bounds prove it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gsep.analysis.compare import NO_FIGURE, UNPROVEN_MARK, UNPROVEN_NOTE, is_proven, number_text
+from gsep.report.colours import INK, shades
+from gsep.report.document import chart
+from gsep.report.drawing import NUMBER, Markers, by_rows, plain, stacked_bars
+from gsep.report.markup import Html, bullets, note, table
+from gsep.report.wording import Summary, cost_term, counted, money, money_unit, number, percent, security, series
+
+STORAGE = "storage"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One of the runs. Without a plan it has no summary, and `error` says why."""
+
+    label: str
+    status: str
+    summary: Summary | None
+    error: str = ""
+
+
+def built_technologies(summaries: Iterable[Summary | None]) -> list[str]:
+    """A summary has one figure for all storage, whatever its technology."""
+    return [STORAGE, *(name for summary in summaries if summary for name in summary["built_mw"])]
+
+
+class Comparison:
+    """Differences are from the first run with a plan. `labels` says in a sentence what the labels are, if they need it."""
+
+    def __init__(self, entries: Sequence[Entry], markers: Markers, noun: str, labels: str = "") -> None:
+        self._entries, self._markers, self._noun, self._labels = entries, markers, noun, labels
+        self._planned = [(entry.label, entry.summary) for entry in entries if entry.summary]
+
+    def answer(self) -> list[str]:
+        if not self._planned:
+            return [f"None of the {counted(len(self._entries), self._noun)} has a plan."]
+        return [f"{self._labels} {self._cheapest()}".strip(), self._security(), self.proof()]
+
+    def proof(self) -> str:
+        statuses = pd.Series([entry.status for entry in self._entries]).value_counts()
+        without = len(self._entries) - len(self._planned)
+        counts = [f"{statuses['optimal']:,} optimal"] if "optimal" in statuses else []
+        counts += [f"{statuses['feasible']:,} feasible but not proven optimal"] if "feasible" in statuses else []
+        counts += [f"{without:,} without a plan"] if without else []
+        gaps = [summary["gap"] for _, summary in self._planned]
+        worst = "Some have no bound." if None in gaps else f"The largest gap is {percent(max(gaps))}." if gaps else ""
+        return f"Of the {counted(len(self._entries), self._noun)}: {series(counts)}. {worst}"
+
+    def _cheapest(self) -> str:
+        (label, best), *others = sorted(self._planned, key=lambda pair: pair[1]["cost"]["total"])
+        cost = best["cost"]["total"]
+        if not others:
+            return f"“{label}” costs {money(cost)} a year."
+        dearest_label, dearest = others[-1]
+        more = dearest["cost"]["total"] - cost
+        share = f" ({percent(more / cost)})" if cost > 0 else ""
+        close = [f"“{name}”" for name, summary in others if not is_proven(best, summary)]
+        verdict = "The bounds prove that it is the cheapest."
+        if close:
+            verdict = f"The bounds do not prove it cheaper than {series(close)}."
+        return (
+            f"The cheapest is “{label}”, at {money(cost)} a year. {verdict} The dearest, “{dearest_label}”, costs "
+            f"{money(more)}{share} more{'' if is_proven(best, dearest) else ', which is not proven'}."
+        )
+
+    def _security(self) -> str:
+        verdicts = pd.Series([security(summary) for _, summary in self._planned]).value_counts()
+        tested = len(self._planned) - verdicts.get("not tested", 0)
+        if not tested:
+            return "None was planned for outages, so whether any is secure is unknown."
+        secure = f"Secure after every outage: {verdicts.get('secure', 0):,} of {tested:,}."
+        if tested == len(self._planned):
+            return secure
+        untested = series([f"“{label}”" for label, summary in self._planned if security(summary) == "not tested"])
+        return f"{secure} Outages are left out of {untested}, and so is their cost."
+
+    def sections(self) -> dict[str, list[str]]:
+        if not self._planned:
+            return {"The runs": [self.table()]}
+        costs = self._frame(
+            {cost_term(term): cost for term, cost in each["cost"].items() if term != "total"}
+            for _, each in self._planned
+        )
+        scale, unit = money_unit(costs.abs().sum(axis=1).max())
+        built = self._frame(_built_mw(summary) for _, summary in self._planned)
+        return {
+            "Side by side": [self.table(), note(UNPROVEN_NOTE)],
+            "Costs compared": [
+                chart(self._differences()),
+                chart(stacked_bars("Cost by term", costs / scale, unit, shades(costs.columns))),
+            ],
+            "Capacity compared": [chart(stacked_bars("New capacity", built.round(4), "MW", self._markers))],
+        }
+
+    def table(self, *, differences: bool = True) -> Html:
+        rows = [self._figures(entry, differences) for entry in self._entries]
+        text = pd.DataFrame(rows, pd.Index([entry.label for entry in self._entries], name=self._noun.capitalize()))
+        failures = [f"{entry.label}: {entry.error}" for entry in self._entries if entry.error]
+        return Html(table(text.fillna(NO_FIGURE), words=["Status", "Outages"]) + bullets(failures))
+
+    def _figures(self, entry: Entry, differences: bool) -> dict[str, str]:
+        row = {"Status": entry.status.replace("_", " ")}
+        if not (summary := entry.summary):
+            return row
+        row["Cost a year"] = number(summary["cost"]["total"])
+        if differences:
+            change, unproven = self._change(summary)
+            is_first = entry.label == self._planned[0][0]
+            row["Difference"] = "" if is_first else number_text(change, 0, signed=True, unproven=unproven)
+        row |= {"Bound": number(summary["bound"]), "Gap": percent(summary["gap"]), "Outages": security(summary)}
+        if "contingency" in summary:
+            row["Shed after outages, MWh"] = number(summary["contingency"]["expected_unserved_mwh"])
+        if any(each["unserved_mwh"] for _, each in self._planned):
+            row["Unserved, MWh"] = number(summary["unserved_mwh"])
+        return row | ({"CO₂, t": number(summary["co2_tonnes"])} if "co2_tonnes" in summary else {})
+
+    def _change(self, summary: Summary) -> tuple[float, bool]:
+        """The difference in cost from the first plan, and whether it is unproven."""
+        first = self._planned[0][1]
+        return summary["cost"]["total"] - first["cost"]["total"], not is_proven(first, summary)
+
+    def _frame(self, rows: Iterable[dict[str, float]]) -> pd.DataFrame:
+        """A row for each plan, whose label has the mark if its difference from the first is unproven."""
+        labels = [
+            f"{label} {UNPROVEN_MARK}" if number and self._change(summary)[1] else label
+            for number, (label, summary) in enumerate(self._planned)
+        ]
+        return pd.DataFrame(list(rows), labels, dtype=float)
+
+    def _differences(self) -> go.Figure:
+        costs = self._frame(
+            {
+                "change": self._change(each)[0],
+                "slack": each["cost"]["total"] - each["bound"] if each["bound"] is not None else math.nan,
+            }
+            for _, each in self._planned
+        )
+        scale, unit = money_unit(costs.abs().max(axis=None))
+        title = f"Cost, less that of “{self._planned[0][0]}”. A whisker reaches down to each run’s bound"
+        return by_rows(title, costs.index, unit).add_scatter(
+            x=(costs["change"] / scale).tolist(),
+            mode="markers",
+            marker={"color": INK, "size": 9},
+            error_x={
+                "symmetric": False,
+                "array": [0] * len(costs),
+                "arrayminus": (costs["slack"] / scale).tolist(),
+                "color": INK,
+            },
+            customdata=[plain(label) for label in costs.index],
+            hovertemplate=f"%{{customdata}}: %{{x:{NUMBER}}}<extra></extra>",
+        )
+
+
+def _built_mw(summary: Summary) -> dict[str, float]:
+    return {**summary["built_mw"], STORAGE: summary["built_mw"].get(STORAGE, 0) + summary["built_storage_mw"]}

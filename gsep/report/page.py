@@ -1,0 +1,122 @@
+"""Writing a report: of what, and where to."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from gsep.analysis.study import Study, read_study
+from gsep.analysis.sweep import Sweep, read_sweep
+from gsep.case.folders import replacing_file
+from gsep.case.results import read_result
+from gsep.errors import InputError, Problem
+from gsep.plan import Plan
+from gsep.report.amounts import technologies
+from gsep.report.batches import study_content, sweep_content
+from gsep.report.colours import technology_markers
+from gsep.report.comparison import Comparison, Entry, built_technologies
+from gsep.report.document import OPENING, document, opening, sections
+from gsep.report.markup import Html, joined, picker
+from gsep.report.result import result_content
+from gsep.report.wording import counted
+
+Source = Plan | Sweep | Study | str | os.PathLike[str]
+
+
+def write_report(
+    source: Source | Iterable[Source] | Mapping[str, Source],
+    out: str | os.PathLike[str] = "report.html",
+    *,
+    title: str | None = None,
+) -> Path:
+    """Write one self-contained HTML page, and return its path.
+
+    `source` is a plan, a sweep, a study, or the folder of one. Several plans or result folders are compared with the
+    first: give a list, or a mapping from a label to each. The file appears whole or not at all, and replaces nothing
+    but an earlier report.
+    """
+    path = Path(out)
+    _check_destination(path)
+    sources = {label: _read(each) for label, each in _labelled(source).items()}
+    name, content = _content(sources)
+    with replacing_file(path) as staging:
+        staging.write_text(document(title or name, content), encoding="utf-8", errors="replace", newline="\n")
+        _check_destination(path)  # a large report takes a while
+    return path
+
+
+def _check_destination(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            Problem(f"A report is an HTML page, so it cannot be {path}.", "Name a file that ends in .html.")
+        )
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                is_free = file.read(len(OPENING)) == OPENING.encode()
+        else:
+            is_free = not path.exists()
+    except OSError as error:
+        raise InputError(Problem(f"{path} cannot be used: {error.strerror}.", "Name another file.")) from None
+    if not is_free:
+        raise InputError(Problem(f"{path} exists, and is no report of gsep’s.", "Name another file, or move it away."))
+
+
+def _labelled(source: Source | Iterable[Source] | Mapping[str, Source]) -> dict[str, Source]:
+    """A plan is called by its case, and a folder by as much of its path as tells it from the others."""
+    if isinstance(source, Mapping):
+        return {str(label): each for label, each in source.items()}
+    sources = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+    paths = [Path(each).resolve() for each in sources if isinstance(each, str | os.PathLike)]
+    depth = next(n for n in range(1, 10_000) if len({path.parts[-n:] for path in paths}) == len(set(paths)))
+
+    def name(each: object) -> str:
+        if isinstance(each, str | os.PathLike):
+            return "/".join(Path(each).resolve().parts[-depth:])
+        return each.planner.name or "Plan" if isinstance(each, Plan) else ""
+
+    names = [name(each) for each in sources]
+    repeats = Counter(names)
+    labels = [f"{each} ({n})" if repeats[each] > 1 else each for n, each in enumerate(names, start=1)]
+    return dict(zip(labels, sources, strict=True))
+
+
+def _read(source: Source) -> Plan | Sweep | Study:
+    if isinstance(source, Plan | Sweep | Study):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        text = f"A {type(source).__name__} cannot be reported."
+        raise InputError(Problem(text, "Give a plan, a sweep, a study, or the folder of one."))
+    if os.path.isfile(Path(source) / "sweep.json"):
+        return read_sweep(Path(source))
+    return read_study(Path(source)) if os.path.isfile(Path(source) / "study.json") else read_result(source)
+
+
+def _content(sources: Mapping[str, Plan | Sweep | Study]) -> tuple[str, Html]:
+    """The default title, and what stands below it."""
+    match list(sources.values()):
+        case []:
+            raise InputError(Problem("There is nothing to report.", "Give at least one result."))
+        case [Sweep() as sweep]:
+            return f"{sweep.name or 'A case'}: a sweep", sweep_content(sweep)
+        case [Study() as study]:
+            return f"{study.name or 'A case'}: a study of frequency response", study_content(study)
+        case [Plan() as plan]:
+            return plan.planner.name or "Plan", result_content(plan)
+    plans = {label: each for label, each in sources.items() if isinstance(each, Plan)}
+    if len(plans) < len(sources):
+        text = "A sweep or a study cannot be compared with anything else."
+        raise InputError(Problem(text, "Report it alone, or name results in its folder `runs`."))
+    return f"{counted(len(plans), 'plan')} compared", _several(plans)
+
+
+def _several(plans: Mapping[str, Plan]) -> Html:
+    entries = [Entry(label, plan.status, plan.summary) for label, plan in plans.items()]
+    names = [name for plan in plans.values() for name in technologies(plan)]
+    markers = technology_markers([*names, *built_technologies(entry.summary for entry in entries)])
+    comparison = Comparison(entries, markers, "plan")
+    details = {label: result_content(plan, markers, f"plan-{n}-") for n, (label, plan) in enumerate(plans.items(), 1)}
+    contents = comparison.sections() | {"Each plan in full": [picker("Plan", details)]}
+    return joined([opening(comparison.answer(), [], []), sections(contents)])

@@ -1,0 +1,238 @@
+"""The charts of one plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gsep.analysis.readback.tables import columns_of, step_values
+from gsep.analysis.revenues import COSTS, REVENUES
+from gsep.plan import Plan
+from gsep.report.amounts import Amounts, by_technology, plants, technologies
+from gsep.report.colours import ALARM, INK, PALE, SHADES, SLATE, marker, shades, technology_markers
+from gsep.report.drawing import (
+    NUMBER,
+    Markers,
+    add_bars,
+    add_key,
+    by_rows,
+    largest,
+    nothing,
+    plain,
+    short,
+    stacked_bars,
+)
+from gsep.report.network import network_map
+from gsep.report.swings import MOST_SWINGS, swing_chart
+from gsep.report.timeline import Timeline
+from gsep.report.wording import cost_term, money_unit, number
+
+Days = str | Sequence[str] | None
+_MOST_ROWS = 15
+
+
+class Plots:
+    """What `Plan.plot` is. Each method returns a plotly figure; where it does not apply, an empty one that says why.
+
+    Charts over time show one `scenario`, by default the likeliest, and the named `days` step by step. By default they
+    show all days: step by step up to 14, and beyond that with one figure a day.
+    """
+
+    def __init__(self, plan: Plan, markers: Markers | None = None) -> None:
+        self._plan, self._amounts = plan, Amounts(plan)
+        self._markers = markers or technology_markers(technologies(plan))
+
+    def capacity(self) -> go.Figure:
+        """The MW of each technology that exist, are built and are retired."""
+        mw = plants(self._plan).groupby("technology")[["existing_mw", "built_mw", "retired_mw"]].sum()
+        mw = self._amounts.denoised(mw)
+        mw = mw.loc[[name for name in self._markers if name in mw.index and mw.loc[name].any()]]
+        chart = by_rows("Capacity by technology", mw.index, "MW")
+        parts = {
+            "existing": (mw["existing_mw"] - mw["retired_mw"], 0.4),
+            "new": (mw["built_mw"], 1),
+            "retired, left of 0": (-mw["retired_mw"], 0.15),
+        }
+        for part, (values, opacity) in parts.items():
+            for name in mw.index:
+                style = self._markers[name] | {"opacity": opacity}
+                add_bars(chart, values.where(mw.index == name), part, style, showlegend=False)
+            if values.any():
+                add_key(chart, part, marker(SLATE) | {"opacity": opacity})
+        return chart.update_layout(showlegend=True)
+
+    def built_by_bus(self) -> go.Figure:
+        """The MW built at each bus, by technology."""
+        mw = plants(self._plan).groupby(["bus", "technology"])["built_mw"].sum().unstack(fill_value=0)
+        title, mw = largest(self._amounts.denoised(mw), _MOST_ROWS, "New capacity by bus")
+        return nothing("Nothing is built.") if mw.empty else stacked_bars(title, mw, "MW", self._markers)
+
+    def costs(self) -> go.Figure:
+        """The yearly cost by term."""
+        costs = pd.Series(dict(self._plan.cost), dtype=float).rename(cost_term)
+        scale, unit = money_unit(costs.abs().max())
+        chart = by_rows("Cost by term", costs.index, unit)
+        add_bars(chart, costs / scale, "cost", marker(SLATE), showlegend=False)
+        return chart
+
+    def energy(self) -> go.Figure:
+        """The net output of each technology in the expected year. That of storage is its loss."""
+        mwh = self._amounts.calendar.expected_hours @ self._amounts.supply_mw
+        scale, unit = (1000, "GWh a year") if mwh.abs().max() >= 1e4 else (1, "MWh a year")
+        mwh = mwh[[name for name in self._markers if mwh.get(name)]]
+        chart = by_rows("Net output by technology", mwh.index, unit)
+        for name in mwh.index:
+            add_bars(chart, mwh.where(mwh.index == name) / scale, name, self._markers[name], showlegend=False)
+        return chart
+
+    def dispatch(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """The output of each technology, against demand. Charging is below 0."""
+        amounts, time = self._amounts, self._timeline(scenario, days)
+        chart = self._stack(time, time.chart("Dispatch", "MW"), amounts.supply_mw)
+        if (shed_mw := time.pick(amounts.unserved_mw.sum(axis=1))).max() > amounts.tolerance_mw:
+            chart.add_bar(x0=time.labels[0], y=shed_mw, name="unserved", marker=marker(ALARM, "x"))
+        return _add_line(chart, time, time.pick(amounts.demand_mw.sum(axis=1)), "demand")
+
+    def storage(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """The energy in store at the end of each step, against what the stores can hold."""
+        stores, time = self._amounts.stores, self._timeline(scenario, days)
+        if stores.energy_mwh.sum() <= self._amounts.tolerance_mw:
+            return nothing("The plan has no storage.")
+        chart = self._stack(time, time.chart("Energy in store", "MWh"), by_technology(stores.level_mwh, stores.records))
+        return _add_line(chart, time, np.full(len(time.labels), stores.energy_mwh.sum()), "capacity", dash="dash")
+
+    def online(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """The capacity online of the generators that are committed, against their output."""
+        units, time = self._amounts.units, self._timeline(scenario, days)
+        if not units.committed.any():
+            return nothing("The plan commits no unit.")
+        records, count = [self._amounts.generators.records[row] for row in units.row], units.count * units.committed
+        chart = self._stack(time, time.chart("Capacity online", "MW"), by_technology(units.online_mw * count, records))
+        return _add_line(chart, time, time.pick(units.output_mw @ count), "its output")
+
+    def prices(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """The price of energy: its mean over the buses, weighted by demand, and its range."""
+        return self._prices(self._timeline(scenario, days), "prices", "The price of energy", "Money per MWh")
+
+    def response_prices(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """The price of holding one MW of upward response for an hour."""
+        time = self._timeline(scenario, days)
+        if not np.any(self._plan.tables.get("response_prices", 0)):
+            return nothing("Response has no price in this plan.")
+        return self._prices(time, "response_prices", "The price of response", "Money per MW and hour")
+
+    def inertia(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """The inertia of the whole system before any outage, with a FrequencyBlock."""
+        amounts, time = self._amounts, self._timeline(scenario, days)
+        if "inertia" not in self._plan.tables:
+            return nothing("The plan has no FrequencyBlock.")
+        one_bus_each = np.unique(amounts.island, return_index=True)[1]
+        mws = step_values(self._plan, "inertia", amounts.buses)[:, one_bus_each].sum(axis=1)
+        chart = time.chart("Inertia", "MW·s", "least").update_yaxes(rangemode="tozero").update_layout(showlegend=False)
+        return _add_line(chart, time, time.pick(mws, "min"), "inertia")
+
+    def network(self) -> go.Figure:
+        """A map of the buses and lines, by peak loading. Places follow from the lines, and are not geographic."""
+        return network_map(self._amounts) if self._amounts.lines.names else nothing("The plan has no lines.")
+
+    def outage_frequency(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
+        """How far from nominal the frequency settles, for the loss of each unit in each step."""
+        time, units = self._timeline(scenario, days), columns_of(self._plan, "outage_deviation")
+        hz = np.abs(step_values(self._plan, "outage_deviation", units))
+        title, shown = largest(pd.DataFrame(time.pick(hz, "max").T, units), _MOST_ROWS, "Frequency after each outage")
+        if shown.empty:
+            return nothing("No outage moves the frequency.")
+        chart = time.chart(title, "The unit that trips", "worst")
+        chart.add_heatmap(
+            x=time.labels,
+            z=shown.to_numpy(),
+            zmin=0,
+            zmax=hz.max(),
+            colorscale=[[0, "#F7F9FB"], [0.5, SHADES[1]], [1, SHADES[0]]],
+            colorbar=_SCALE_ON_TOP | {"title": {"text": "Hz off nominal, once settled", "side": "top"}},
+            ygap=2,
+            hovertemplate="%{y}<br>%{x}<br>%{z:.3f} Hz off nominal<extra></extra>",
+        )
+        chart.update_yaxes(tickvals=np.arange(len(shown)), ticktext=list(map(short, shown.index)), zeroline=False)
+        chart.update_yaxes(autorange="reversed", showgrid=False, ticklabelstandoff=6)
+        return chart.update_layout(height=230 + 22 * len(shown), hovermode="closest", showlegend=False)
+
+    def outage_shed(self) -> go.Figure:
+        """The units whose loss sheds load, by the energy that it is expected to shed."""
+        title, mwh = largest(self._amounts.expected_shed_mwh, _MOST_ROWS, "Shed, by the unit that trips")
+        if mwh.empty:
+            return nothing("No outage sheds load.")
+        markers = shades(mwh.columns) | dict(self._markers)
+        return stacked_bars(title, mwh, "Expected MWh a year", markers)
+
+    def swings(self) -> go.Figure:
+        """The frequency in the seconds after the worst outages, against the limits. It needs units with inertia."""
+        if (states := self._amounts.worst_falls).empty:
+            return nothing("The plan has no outages, or no unit with inertia.")
+        return swing_chart(self._plan, states[:MOST_SWINGS])
+
+    def revenues(self) -> go.Figure:
+        """Each technology's revenues, costs and margin, as `gsep.revenues` gives them for its assets."""
+        table = self._amounts.revenues
+        money = table[[*REVENUES, *COSTS]].groupby(table["technology"].replace("", None).fillna(table["kind"])).sum()
+        money[list(COSTS)] *= -1
+        scale, unit = money_unit(money.abs().max(axis=None))
+        title, money = largest((money / scale).round(6), _MOST_ROWS, "Revenues, and costs left of 0")
+        money = money.loc[:, money.any()].rename(columns=lambda name: name.removesuffix("_revenue").replace("_", " "))
+        markers = shades(money.columns) | {"cost": marker("#9A8F80"), "outage cost": marker(ALARM)}
+        chart = stacked_bars(title, money, unit, markers)
+        if money.empty:
+            return chart
+        style = {"symbol": "diamond", "size": 10, "color": "white", "line": {"color": INK, "width": 1.5}}
+        hint = f"%{{x:{NUMBER}}}"
+        return chart.add_scatter(x=money.sum(axis=1), mode="markers", marker=style, name="margin", hovertemplate=hint)
+
+    def _timeline(self, scenario: str | None, days: Days) -> Timeline:
+        return Timeline(self._plan.planner.horizon, scenario, days)
+
+    def _stack(self, time: Timeline, chart: go.Figure, by_step: pd.DataFrame) -> go.Figure:
+        for name, style in self._markers.items():
+            if name in by_step and by_step[name].any():
+                chart.add_bar(x0=time.labels[0], y=time.pick(by_step[name]), name=plain(name), marker=style)
+        return chart
+
+    def _prices(self, time: Timeline, table: str, title: str, unit: str) -> go.Figure:
+        prices = self._amounts.prices(table)
+        least, mean, most = (time.pick(prices[name]) for name in ("min", "mean", "max"))
+        # A few hours of scarcity would flatten all the others.
+        usual = max(2 * np.percentile(np.abs(mean), 90), 0)
+        is_cut = most.max() > 2 * usual > 0
+        chart = time.chart(title, unit).update_yaxes(rangemode="tozero")
+        if is_cut:
+            chart.update_yaxes(
+                range=[min(0, 1.1 * least.min()), usual], title=f"{unit}<br>(peaks reach {number(most.max())})"
+            )
+        if differ := not np.allclose(least, most, rtol=1e-3):
+            _add_line(chart, time, least, "cheapest bus", width=0, color=PALE).data[-1].showlegend = False
+            _add_line(chart, time, most, "dearest bus", width=0, color=PALE)
+            chart.data[-1].update(fill="tonexty", fillcolor=PALE, name="up to the dearest bus")
+        return _add_line(chart, time, mean, "mean over the buses" if differ else "price").update_layout(
+            showlegend=differ
+        )
+
+
+_SCALE_ON_TOP = {
+    "orientation": "h",
+    "y": 1.01,
+    "x": 1,
+    "xanchor": "right",
+    "len": 220,
+    "lenmode": "pixels",
+    "thickness": 10,
+    "outlinewidth": 0,
+}
+
+
+def _add_line(chart: go.Figure, time: Timeline, values: np.ndarray, name: str, **style: Any) -> go.Figure:
+    line = {"color": INK, "width": 1.5, "shape": "hvh"} | style
+    mode = "lines" if len(values) > 1 else "markers"
+    return chart.add_scatter(x0=time.labels[0], y=values, name=name, mode=mode, line=line)

@@ -1,0 +1,239 @@
+"""What a report says of one plan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gsep.analysis.verification import Verification, verify
+from gsep.blocks.contingency import ContingencyBlock
+from gsep.blocks.frequency import FrequencyBlock
+from gsep.plan import Plan
+from gsep.report import tables
+from gsep.report.amounts import Amounts
+from gsep.report.document import chart, opening, sections, side_by_side, tile
+from gsep.report.drawing import Markers
+from gsep.report.markup import Html, bullets, folded, joined, note, picker, tag
+from gsep.report.plots import Plots
+from gsep.report.timeline import is_long
+from gsep.report.wording import answer, counted, money, number, percent, security, series
+
+_LINE_SECONDS = 10.0
+_MOST_SCENARIOS = 6
+
+
+def result_content(plan: Plan, markers: Markers | None = None, prefix: str = "") -> Html:
+    audit = verify(plan, line_seconds=_LINE_SECONDS)
+    plot = Plots(plan, markers)
+    amounts, views = plot._amounts, _views(plot._amounts)
+
+    def over_time(*charts: str) -> Html:
+        panels = {name: joined(chart(getattr(plot, each)(**view)) for each in charts) for name, view in views.items()}
+        return picker("Show", panels) if any(panels.values()) else Html()
+
+    contents: dict[str, list[str]] = {
+        "What is built": [
+            side_by_side(chart(plot.capacity()), chart(plot.built_by_bus()) if len(amounts.buses) > 1 else Html()),
+            tables.capacity(plan),
+            folded("Each asset that is built or retired", tables.changed_assets(plan)),
+        ],
+        "Costs": [
+            note(
+                "Money is in the case’s currency. Investment is the annuity of what is built; what exists pays none.",
+                "The cost of outages is the expected cost of the load that they shed."
+                if "contingency" in plan.figures
+                else "",
+            ),
+            side_by_side(chart(plot.costs()), tables.costs(plan)),
+        ],
+        "Operation": [over_time("dispatch", "storage", "online"), chart(plot.energy())],
+        "Prices": [note(*_mean_prices(amounts)), over_time("prices", "response_prices")],
+        "Network": _network(plot, amounts),
+        "Outages": _outages(plot, amounts, over_time("outage_frequency")),
+        "The first seconds": _first_seconds(plot, amounts, over_time("inertia")),
+        "Who earns what": _revenues(plot, amounts),
+        "Policy": [side_by_side(tables.policy(plan), tables.shadow_prices(plan))],
+        "Wear of storage": [tables.wear(plan)],
+        "Other blocks": _other_blocks(amounts),
+        "Verification": _verification(audit),
+        "About this run": _about(amounts),
+    }
+    faults = "" if audit.ok else tag("strong", "Do not rely on this result: it fails its verification.", class_="bad")
+    return joined([opening([faults, *answer(plan)], _tiles(plan, audit), plan.warnings), sections(contents, prefix)])
+
+
+def _tiles(plan: Plan, audit: Verification) -> list[Html]:
+    summary = plan.summary
+    verdict, faults = security(summary), int((~audit.table["ok"]).sum())
+    risk = {
+        "secure": ("no outage sheds load", "good"),
+        "not secure": (f"{number(summary.get('contingency', {}).get('expected_unserved_mwh'))} MWh shed a year", "bad"),
+        "not tested": ("no outages in the plan", ""),
+    }
+    generation_mw, storage_mw = sum(summary["built_mw"].values()), summary["built_storage_mw"]
+    return [
+        tile("Cost", money(plan.cost.total), "a year"),
+        tile("New capacity", f"{number(generation_mw + storage_mw)} MW", f"{number(storage_mw)} MW of it storage"),
+        tile("After an outage", verdict.capitalize(), *risk[verdict]),
+        tile(
+            "Status",
+            plan.status.capitalize(),
+            f"gap {percent(summary['gap'])}",
+            "good" if plan.status == "optimal" else "bad",
+        ),
+        tile(
+            "Verification",
+            "Passed" if audit.ok else counted(faults, "fault"),
+            counted(len(audit.table), "check"),
+            "good" if audit.ok else "bad",
+        ),
+    ]
+
+
+def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
+    """The likeliest scenarios and, of a long horizon, the days that a reader would look for. Each has its label."""
+    horizon = amounts.plan.planner.horizon
+    several = len(horizon.scenarios) > 1
+    views = {
+        f"scenario {each.name}, probability {percent(each.probability)}" if several else "all days": {
+            "scenario": each.name
+        }
+        for each in sorted(horizon.scenarios, key=lambda each: -each.probability)[:_MOST_SCENARIOS]
+    }
+    if not is_long(horizon):
+        return views
+    demand_mw, index = amounts.demand_mw.sum(axis=1), horizon.steps.index
+    steps = {"highest demand": demand_mw.argmax(), "lowest demand": demand_mw.argmin()}
+    steps["highest price"] = amounts.prices("prices")["mean"].argmax()
+    days = {what: index[step][:2] for what, step in steps.items()}
+    if len(states := amounts.shedding_states):
+        days["most shed after an outage"] = tuple(states.loc[0, ["scenario", "day"]])
+    return views | {f"the day of {what}: {day}": {"scenario": of, "days": day} for what, (of, day) in days.items()}
+
+
+def _mean_prices(amounts: Amounts) -> list[str]:
+    units = {"prices": "energy {} a MWh", "response_prices": "response {} a MW and hour"}
+    units["inertia_prices"] = "inertia {} a MW·s and hour"
+    means = [
+        text.format(number(float(amounts.over_the_year(amounts.prices(table)["mean"]))))
+        for table, text in units.items()
+        if table in amounts.plan.tables
+    ]
+    return ["A price is what one more unit would cost the system.", f"The means over the year are: {series(means)}."]
+
+
+def _network(plot: Plots, amounts: Amounts) -> list[str]:
+    if amounts.loading.empty:
+        return []
+    full, count = int((amounts.loading["hours_full"] > 0).sum()), len(amounts.loading)
+    return [
+        note(
+            f"Lines that are full at some time: {full:,} of {count:,}.",
+            "The flows are those of normal operation. The map follows the connections, not geography.",
+        ),
+        chart(plot.network()),
+        tables.lines(amounts),
+    ]
+
+
+def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
+    plan = amounts.plan
+    if security(plan.summary) == "not tested":
+        return []
+    rules, found = plan.planner.find(ContingencyBlock)[0], plan.figures["contingency"]
+    surplus_mwh = found["expected_surplus_mwh"]
+    return [
+        note(
+            "An outage is the sudden loss of one unit in one step. The others make up what they can, and the rest is shed.",
+            f"The frequency settles at most {number(found['worst_deviation_hz'])} Hz off {rules.nominal_hz:g} Hz,",
+            f"against a limit of {rules.max_deviation_hz:g} Hz.",
+            f"Outages leave an expected surplus of {number(surplus_mwh)} MWh a year." if surplus_mwh else "",
+        ),
+        frequency,
+        chart(plot.outage_shed()),
+        tables.shedding_states(amounts),
+    ]
+
+
+def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
+    if (falls := amounts.worst_falls).empty:
+        return []
+    rocof, nadir = (falls[name].max() for name in ("rocof_hz_per_s", "nadir_deviation_hz"))
+    return [
+        note(
+            "" if amounts.plan.planner.find(FrequencyBlock) else "The plan was made without limits on these seconds.",
+            f"The frequency falls by at most {number(rocof)} Hz/s."
+            if np.isfinite(rocof)
+            else "Some outage leaves no inertia, so that the frequency falls at once.",
+            f"Its deepest fall is {number(nadir)} Hz."
+            if np.isfinite(nadir)
+            else "After some outages it does not turn unless load is shed.",
+            "Each curve ends where the frequency turns. The simulation has linear ramps, no damping and no shed.",
+        ),
+        chart(plot.swings()),
+        tables.worst_falls(amounts),
+        inertia,
+    ]
+
+
+def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
+    earned = amounts.revenues["response_revenue"]
+    in_storage = earned[amounts.revenues["kind"] == "storage"].sum()
+    has_limits = any(each.max_nadir_deviation_hz for each in amounts.plan.planner.find(FrequencyBlock))
+    return [
+        note(
+            "What each asset would earn if it were paid the plan’s prices.",
+            f"Response earns {money(earned.sum())} a year, of which storage earns {money(in_storage)}."
+            if earned.any()
+            else "",
+            "A unit’s outage cost is what its own trips cost the system."
+            if amounts.revenues["outage_cost"].any()
+            else "",
+            "What response does for the nadir has no price here." if has_limits else "",
+            "What exists already pays no annuity, so its margin is large.",
+        ),
+        chart(plot.revenues()),
+        folded("Each asset’s revenues, costs and margin", tables.revenues(amounts)),
+    ]
+
+
+def _other_blocks(amounts: Amounts) -> list[str]:
+    names = [f"{name} ({amounts.plan.blocks[name]})" for name in amounts.unknown_blocks]
+    if not names:
+        return []
+    return [note(f"The plan has blocks that are not gsep’s own: {series(names)}."), tables.users_blocks(amounts.plan)]
+
+
+def _verification(audit: Verification) -> list[str]:
+    count, faults = len(audit.table), int((~audit.table["ok"]).sum())
+    return [
+        note(
+            "The plan was checked against its case, and its cost recomputed, without the optimiser.",
+            f"All {count} checks pass." if audit.ok else f"{faults} of the {count} checks found a fault.",
+        ),
+        bullets(audit.notes),
+        folded("Each check", tables.checks(audit)) if audit.ok else tables.checks(audit),
+    ]
+
+
+def _about(amounts: Amounts) -> list[str]:
+    plan = amounts.plan
+    horizon, economics = plan.planner.horizon, plan.planner.economics
+    sizes = [
+        counted(len(amounts.buses), "bus", "buses"),
+        counted(len(amounts.lines.names), "line"),
+        counted(len(amounts.generators.names), "generator"),
+        counted(len(amounts.stores.names), "store"),
+    ]
+    unserved = (
+        f"costs {number(economics.unserved_cost)} a MWh" if np.isfinite(economics.unserved_cost) else "is forbidden"
+    )
+    facts = [
+        f"The case has {series(sizes)}.",
+        f"It covers {counted(len(horizon.days), 'day')} in {counted(len(horizon.scenarios), 'scenario')}, "
+        f"in steps of {horizon.step_hours:g} h.",
+        f"Interest is {percent(economics.interest_rate)}, over {economics.lifetime_years:g} years unless an asset has "
+        f"its own lifetime. Unserved demand {unserved}.",
+        f"Blocks: {', '.join(plan.blocks)}.",
+        f"Solved in {plan.seconds:,.1f} s. Solver: {plan.solver}; method: {plan.method}; formulation: {plan.formulation}.",
+    ]
+    return [bullets(facts)]

@@ -1,0 +1,147 @@
+"""Numbers for reading, and a plan's answer in plain sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gsep.analysis.compare import NO_FIGURE
+from gsep.methods.tabulation import CAPACITY_COLUMNS
+from gsep.plan import Plan
+
+Summary = Mapping[str, Any]
+
+_NOTICEABLE_MW = 1e-3
+_MOST_NAMED = 5
+_COST_TERMS = {"unserved": "unserved demand", "contingency": "outages", "co2": "CO₂ charge"}
+
+
+def number(value: float | None) -> str:
+    """To the unit from 100 up, and else to three digits."""
+    if value is None or math.isnan(value):
+        return NO_FIGURE
+    if math.isinf(value):
+        return "∞"
+    decimals = 0 if abs(value) < 1e-6 else max(0, 2 - math.floor(math.log10(abs(value))))
+    text = f"{value:z,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def money(amount: float) -> str:
+    for scale, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(amount) >= scale:
+            return f"{amount / scale:,.4g} {word}" if abs(amount) < 1000 * scale else f"{amount / scale:,.0f} {word}"
+    return number(amount)
+
+
+def money_unit(largest: float) -> tuple[float, str]:
+    """The scale and the title of an axis of money."""
+    return (1e6, "Million a year") if largest >= 1e6 else (1, "Money a year")
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return NO_FIGURE
+    return "<0.0001%" if 0 < share < 1e-6 else f"{number(100 * share)}%"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
+
+
+def series(items: Sequence[str]) -> str:
+    """As in "a, b and c", cut short where there are many."""
+    if len(items) > _MOST_NAMED + 1:
+        items = [*items[:_MOST_NAMED], f"{len(items) - _MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def cost_term(term: str) -> str:
+    return _COST_TERMS.get(term, term)
+
+
+def security(summary: Summary) -> str:
+    outages = summary.get("contingency")
+    if not outages or not outages["count"]:
+        return "not tested"
+    return "secure" if outages["secure"] else "not secure"
+
+
+def answer(plan: Plan) -> list[str]:
+    """A paragraph each on what is built and at what cost, on the risk, and on the proof."""
+    summary = plan.summary
+    paragraphs = [[*_decisions(plan), _cost(plan)], [_service(summary), _outages(summary)], [_proof(plan)]]
+    return [" ".join(filter(None, sentences)) for sentences in paragraphs]
+
+
+def _by_size(mw: Mapping[str, float]) -> list[str]:
+    ranked = sorted(mw.items(), key=lambda pair: -pair[1])
+    return [f"{number(amount)} MW of {name}" for name, amount in ranked if amount > _NOTICEABLE_MW]
+
+
+def _decisions(plan: Plan) -> list[str]:
+    summary = plan.summary
+    built = _by_size(summary["built_mw"])
+    if max(summary["built_storage_mw"], summary["built_storage_mwh"]) > _NOTICEABLE_MW:
+        storage = f"{number(summary['built_storage_mw'])} MW of storage ({number(summary['built_storage_mwh'])} MWh)"
+        built.insert(min(len(built), _MOST_NAMED - 1), storage)
+    sentences = [f"The plan builds {series(built) or 'no generation or storage'}."]
+    if retired := _by_size(summary.get("retired_mw", {})):
+        sentences.append(f"It retires {series(retired)}.")
+    if summary.get("built_line_mw", 0) > _NOTICEABLE_MW:
+        sentences.append(f"It adds {number(summary['built_line_mw'])} MW to the lines.")
+    if chosen := [f"{number(amount)} for {what} of {name}" for name, what, amount in users_decisions(plan)]:
+        sentences.append(f"It chooses {series(chosen)}.")
+    given = {
+        "fixed": "These capacities were given, not chosen.",
+        "at least": "It had to keep an earlier plan’s capacities.",
+    }
+    return [*sentences, given.get(summary.get("capacities", ""), "")]
+
+
+def users_decisions(plan: Plan) -> list[tuple[str, str, float]]:
+    """The asset, name and amount of each yearly decision of a user's block."""
+    rows = plan.capacity[~plan.capacity["kind"].isin(["generator", "storage", "line"])]
+    names = ["built_mw", "built_mwh", "retired_mw", *(name for name in rows if name not in CAPACITY_COLUMNS)]
+    return [(asset, name, amount) for (asset, name), amount in rows[names].stack().items() if abs(amount) > 1e-6]
+
+
+def _cost(plan: Plan) -> str:
+    horizon = plan.planner.horizon
+    days = sum(day.weight * day.steps for day in horizon.days) * horizon.step_hours / 24
+    caveat = "" if 350 <= days <= 380 else f" The case’s year is {counted(round(days * 24), 'hour')} long."
+    investment = plan.cost.get("investment", 0.0)
+    part = f", of which {money(investment)} pays off what is built" if investment > 0 else ""
+    return f"The system costs {money(plan.cost.total)} a year{part}.{caveat}"
+
+
+def _service(summary: Summary) -> str:
+    if not summary["unserved_mwh"]:
+        return "In normal operation it serves all demand."
+    mwh, hours = number(summary["unserved_mwh"]), number(summary["loss_of_load_hours"])
+    return f"Even without outages it leaves {mwh} MWh a year unserved, in {hours} hours."
+
+
+def _outages(summary: Summary) -> str:
+    if security(summary) == "not tested":
+        return "It was not planned for the sudden loss of a unit, so whether it is secure is unknown."
+    outages = summary["contingency"]
+    if outages["secure"]:
+        return f"It is secure: of the {counted(outages['count'], 'outage')} tested, none sheds load."
+    return (
+        f"It is not secure: {percent(outages['share_with_unserved'])} of the {counted(outages['count'], 'outage')} "
+        f"tested shed load, an expected {number(outages['expected_unserved_mwh'])} MWh a year."
+    )
+
+
+def _proof(plan: Plan) -> str:
+    verdict = "The plan is optimal" if plan.status == "optimal" else "The plan is feasible, but not proven optimal"
+    stopped = " The search was interrupted." if plan.interrupted else ""
+    if not math.isfinite(plan.bound):
+        return f"{verdict}: no bound on the cost is known, and so no gap.{stopped}"
+    rival = "no plan with these capacities" if plan.figures.get("capacities") == "fixed" else "no plan"
+    return (
+        f"{verdict}: it costs {number(plan.cost.total)}, and {rival} can cost less than the bound of "
+        f"{number(plan.bound)}, a gap of {percent(plan.gap)}.{stopped}"
+    )
