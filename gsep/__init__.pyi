@@ -19,6 +19,7 @@ from .blocks.generators import GeneratorBlock as GeneratorBlock
 from .blocks.network import NetworkBlock as NetworkBlock
 from .blocks.policy import PolicyBlock as PolicyBlock
 from .blocks.storage import StorageBlock as StorageBlock
+from .case.export import export_model as export_model
 from .case.importers import from_matpower as from_matpower
 from .case.importers import from_pypsa as from_pypsa
 from .case.importers import from_rts_gmlc as from_rts_gmlc
@@ -35,6 +36,7 @@ from .errors import SolveError as SolveError
 from .horizon import Day as Day
 from .horizon import Horizon as Horizon
 from .horizon import Scenario as Scenario
+from .methods.search import Progress as Progress
 from .model import Block as Block
 from .model import Findings as Findings
 from .model import Model as Model

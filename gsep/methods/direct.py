@@ -14,10 +14,10 @@ class Direct(Search):
     stage = "direct"
     trial = np.zeros(0)
 
-    def optimise(self, gap: float, *, hold_capacities: bool = False) -> None:
+    def optimise(self, gap: float) -> None:
         self.run.report(self.stage)
         limits = replace(self.run.limits, gap=gap, watch=None if self.is_restricted else self._watch)
-        [[answer]] = self.pool.call("solve", self.trial, 0, limits, False)
+        [[answer]] = self.pool.call("solve", self.trial, 0, limits, False, np.zeros(1, dtype=int))
         self.raise_bound(answer.bound)
         if answer.status not in (Status.OPTIMAL, Status.FEASIBLE):
             raise Stopped(answer.status)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,14 +14,14 @@ from gsep.methods.period import Answer
 from gsep.methods.piece import MasterPart
 from gsep.methods.splitting import CannotSplit
 from gsep_solvers import Limits, Status
-from gsep_solvers.conic import AT_MOST, Columns, Rows, widened
+from gsep_solvers.conic import AT_MOST, EAGER, Columns, Rows, widened
 from gsep_solvers.lazy import LazySolver, Solved
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
 class Master:
-    def __init__(self, parts: Sequence[MasterPart], solver: str) -> None:
+    def __init__(self, parts: Sequence[MasterPart], solver: str, period_count: int | None = None) -> None:
         if len({len(part.columns) for part in parts}) > 1:
             raise CannotSplit("a block that sets splits_by_day has other yearly decisions on other days")
         first, self._solver_name = parts[0], solver
@@ -35,10 +36,11 @@ class Master:
         self._seen: set[bytes] = set()
         self._unseen(first.rows)  # the first piece keeps all its rows, in order, since prices are read from them
         self._rows = Rows.stacked([first.rows, *(self._unseen(part.rows) for part in parts[1:])], len(self.columns))
-        self._period_count = sum(part.period_count for part in parts)
+        self.period_count = period_count or sum(len(part.period_weights) for part in parts)
         self._solvers: dict[str, LazySolver] = {}
         self._money_unit = 1.0
-        self._cuts: list[tuple[int, int, np.ndarray, np.ndarray]] = []  # first row, trial, periods, each row's divisor
+        self._is_estimated = np.zeros(self.period_count, dtype=bool)
+        self._cuts: list[tuple[int, int, np.ndarray]] = []  # for each trial its first row, number and rows' divisors
 
     def _unseen(self, rows: Rows) -> Rows:
         """Pieces repeat the yearly rows."""
@@ -71,8 +73,8 @@ class Master:
             for solver in self._solvers.values():
                 solver.extend(rows)
 
-    def add_cuts(self, number: int, answers: Sequence[Answer]) -> None:
-        """Add each period's cut: on its cost, or against the trial if that was infeasible."""
+    def add_cuts(self, number: int, trial: np.ndarray, answers: Sequence[Answer]) -> float:
+        """Add each period's cut: on its cost, or against the trial if that was infeasible. Returns the trial's cost."""
         count, width = len(answers), len(self.columns)
         costs = np.array([answer.cost for answer in answers])
         is_feasible = np.array([answer.status is Status.OPTIMAL for answer in answers])
@@ -94,16 +96,15 @@ class Master:
         matrix.data[np.abs(matrix.data) < 1e-10] = 0
         matrix.eliminate_zeros()
         rhs = np.array([answer.slopes @ answer.used for answer in answers]) - costs
-        self._cuts.append((len(self._rows), number, is_feasible, divisor))
-        self._extend(Rows.plain(matrix, rhs / divisor, group=np.arange(count) if len(self._cuts) > 1 else -1))
-
-    @property
-    def estimates_every_period(self) -> bool:
-        return bool(self._cuts) and bool(np.any([is_feasible for _, _, is_feasible, _ in self._cuts], axis=0).all())
+        self._cuts.append((len(self._rows), number, divisor))
+        # Each period's first cut is always in, since without one its estimate has no lower limit.
+        self._extend(Rows.plain(matrix, rhs / divisor, group=np.where(self._is_estimated, np.arange(count), EAGER)))
+        self._is_estimated = self._is_estimated | is_feasible
+        return self.cost_of(trial) + float(costs.sum()) if is_feasible.all() else math.inf
 
     def solve(self, purpose: str, bounds: Bounds, limits: Limits, *, relaxed: bool = True) -> Solved:
         """Minimise the estimated cost. Each purpose has its own solver, which so starts near its next answer."""
-        count = self._period_count
+        count = self.period_count
         if purpose not in self._solvers:
             columns = Columns.joined([self.columns, Columns.continuous(np.full(count, self._money_unit), -np.inf)])
             self._solvers[purpose] = LazySolver(
@@ -118,7 +119,7 @@ class Master:
     def nearest(self, point: np.ndarray, scale: np.ndarray, bounds: Bounds, limits: Limits) -> Solved:
         """The values nearest to a point that keep the master's rows, and its cuts against infeasible trials."""
         width = len(self.columns)
-        matrix = widened(self._rows.matrix, width + self._period_count)
+        matrix = widened(self._rows.matrix, width + self.period_count)
         rows = self._rows[np.flatnonzero(np.diff(matrix[:, width:].indptr) == 0)]
         identity, stretch = sp.eye_array(width), sp.diags_array(scale)
         largest = sp.csr_array(np.ones((width, 1)))
@@ -126,7 +127,7 @@ class Master:
         moves = sp.block_array(
             [[identity, -stretch, None], [-identity, -stretch, None], [None, identity, -largest]], format="csr"
         )
-        own = Rows.plain(sp.csr_array(widened(rows.matrix, width + self._period_count)[:, :width]), rows.rhs, rows.kind)
+        own = Rows.plain(sp.csr_array(widened(rows.matrix, width + self.period_count)[:, :width]), rows.rhs, rows.kind)
         columns = Columns.joined(
             [Columns.continuous(np.zeros(width), *bounds), Columns.continuous(np.append(np.ones(width), width))]
         )
@@ -135,9 +136,9 @@ class Master:
 
     def weights(self, row_duals: np.ndarray) -> list[dict[int, float]]:
         """For each period, the share that each trial's duals have in those of the whole problem."""
-        mixes: list[dict[int, float]] = [defaultdict(float) for _ in range(self._period_count)]
-        for first, number, _, divisor in self._cuts:
-            shares = -row_duals[first : first + self._period_count] / divisor[: max(0, len(row_duals) - first)]
+        mixes: list[dict[int, float]] = [defaultdict(float) for _ in range(self.period_count)]
+        for first, number, divisor in self._cuts:
+            shares = -row_duals[first : first + self.period_count] / divisor[: max(0, len(row_duals) - first)]
             for period in np.flatnonzero(shares > 1e-12):
                 mixes[period][number] += shares[period]
         return mixes

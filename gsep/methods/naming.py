@@ -30,6 +30,7 @@ class NamedProgram:
             self._layout = Layout(recipe.compose(periods), 1.0)
             self.whole = self._layout.compile_news()
         self.steps: Steps = self._layout.contents.steps
+        self.left_for_review = tuple(self._layout.contents.left_for_review)
         self._when = self.steps.index.to_list()
         self._entry = entry_of_each_row(self.whole.rows.kind)
         self._row_ranges = sorted(self.whole.row_ranges, key=lambda pair: pair[1].start)

@@ -28,6 +28,10 @@ class Answer:
     slopes: np.ndarray
     used: np.ndarray  # the values of these columns, with what was used in place of free budgets
 
+    def times(self, factor: float) -> Answer:
+        """The answer of `factor` such periods."""
+        return replace(self, cost=factor * self.cost, slopes=factor * self.slopes)
+
 
 class Period:
     def __init__(

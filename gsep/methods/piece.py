@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,6 +34,7 @@ class Order:
     solver: str
     split: bool = True
     piece_count: int = 1
+    at_once: float = 1.0  # how many of its periods are solved at one time
     memory_bytes: float = math.inf  # for solvers that stay loaded; beyond it, periods keep only their bases
 
 
@@ -45,9 +47,10 @@ class MasterPart:
     is_defined: np.ndarray  # the budgets that one of this piece's rows defines, and that may so be left free
     rows: Rows
     offset: float
-    period_count: int
+    period_weights: np.ndarray
     has_integer_operation: bool
     is_linear: bool
+    awaits_review: bool
     notes: tuple[str, ...]
 
 
@@ -71,13 +74,13 @@ class Piece:
         self._split(whole)
 
     def _split(self, whole: Addition) -> None:
-        order, width = self._order, self._layout.width
+        order, steps = self._order, self._layout.contents.steps
         self._place_columns(whole, whole.place)
         if order.split:
             if order.piece_count > 1 and (row_places(whole.rows, whole.place) == SPANNING).any():
                 raise CannotSplit("a block that sets splits_by_day ties several days together other than by m.yearly")
             whole = with_budgets(whole)
-            self._layout.width = width = len(whole.columns)
+            self._layout.width = len(whole.columns)
         self._place, row_place = whole.place, self._row_places(whole.rows, whole.place)
         self._master_columns = master = np.flatnonzero(whole.place == MASTER)
         budgets, links = loosen_budgets(whole, row_place) if order.split else (np.zeros(0, dtype=int),) * 2
@@ -113,9 +116,10 @@ class Piece:
             np.isin(master, budgets),
             self._master_rows(whole.rows[in_master]),
             whole.offset if order.split else 0.0,
-            count,
+            np.bincount(steps.period, steps.weight) if order.split else np.ones(1),
             bool(whole.columns.integer[whole.place >= 0].any()),
             not whole.columns.integer[whole.place != FIXED].any() and bool((whole.rows.kind <= AT_MOST).all()),
+            bool(self._layout.contents.left_for_review),
             tuple(self._layout.contents.notes),
         )
 
@@ -137,20 +141,23 @@ class Piece:
     def describe(self) -> MasterPart:
         return self.master_part
 
-    def solve(self, trial: np.ndarray, number: int, limits: Limits, relaxed: bool) -> list[Answer]:
-        """Solve every period at the master's trial values."""
-        periods = self._periods
+    def solve(self, trial: np.ndarray, number: int, limits: Limits, relaxed: bool, which: np.ndarray) -> list[Answer]:
+        """Solve some periods at the master's trial values."""
+        periods = [self._periods[position] for position in which]
 
-        def solve(period: Period) -> Answer:
-            return period.solve(trial, number, limits, relaxed=relaxed)
+        def solve(period: Period, waiting: int = 1) -> Answer:
+            # A search for whole units would use up all the time, so each gets its share of what is left.
+            seconds = limits.seconds_left * (1 if relaxed else min(1, self._order.at_once / waiting))
+            return period.solve(trial, number, replace(limits, deadline=time.monotonic() + seconds), relaxed=relaxed)
 
-        if not any(period.solver.size_in_solver for period in periods) and len(periods) > 1 and relaxed:
+        if len(periods) > 1 and relaxed and not any(period.solver.size_in_solver for period in self._periods):
+            first = periods[0].solver
             solve(periods[0])  # the others start from its rows and its basis
-            loaded = self._order.memory_bytes / (_BYTES_PER_LOADED_LINE * max(periods[0].solver.size_in_solver, 1))
-            for position, period in enumerate(periods):
-                period.solver.start_like(periods[0].solver)
+            loaded = self._order.memory_bytes / (_BYTES_PER_LOADED_LINE * max(first.size_in_solver, 1))
+            for position, period in enumerate(self._periods):
+                period.solver.start_like(first)
                 period.stays_loaded = position + 1 <= loaded
-        return list(self._each_period(solve, periods))
+        return list(self._each_period(solve, periods, range(len(periods), 0, -1)))
 
     def accept(self) -> None:
         for period in self._periods:

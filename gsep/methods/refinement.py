@@ -12,8 +12,8 @@ from gsep.methods.piece import Verdict
 from gsep.methods.search import Search, Stopped
 from gsep_solvers import Status, relative_gap
 
-_MOST_PINS = 25
-_MOST_ROUNDS = 4
+_COARSE_GAP = 1e-3
+_MOST_PINS, _MOST_REPINS = 25, 10
 
 
 def prove(search: Search, *, may_branch: bool, aim: float | None = None) -> Status:
@@ -39,11 +39,11 @@ class _Proof:
     def _is_done(self) -> bool:
         return self._run.is_within(self._gap)
 
-    def _advance(self, gap: float, *, hold_capacities: bool = False) -> Verdict:
+    def _advance(self, gap: float) -> Verdict:
         if self._run.limits.reached:
             raise Stopped(Status.NO_POINT)
         t = time.monotonic()
-        self._search.optimise(gap, hold_capacities=hold_capacities)
+        self._search.optimise(gap)
         t1 = time.monotonic()
         v = self._search.review()
         if os.environ.get("DBR"):
@@ -54,55 +54,53 @@ class _Proof:
         return v
 
     def close_gap(self, may_branch: bool) -> None:
-        verdict = self._advance(self._gap)
-        for _ in range(_MOST_ROUNDS):
-            verdict, is_exhausted = self._tighten(verdict)
-            if self._is_done or "pin" not in verdict.offers:
-                break
+        search = self._search
+        gap = max(self._gap, _COARSE_GAP) if search.awaits_review else self._gap
+        verdict = self._tighten(self._advance(gap), gap)
+        if not self._is_done and "pin" in verdict.offers:
             self._pin()
-            if self._is_done:
-                return
-            verdict = self._advance(self._gap / 10)
-            if is_exhausted:
-                break
-        while may_branch and not self._is_done and self._search.refine("branch"):
+            if may_branch and not self._is_done:
+                verdict = self._advance(self._gap / 2)
+        while may_branch and not self._is_done and (search.refine("branch") or search.refine("tighten")):
             verdict = self._advance(self._gap / 2)
-            verdict, _ = self._tighten(verdict) if "branch" not in verdict.offers else (verdict, True)
 
-    def _tighten(self, verdict: Verdict) -> tuple[Verdict, bool]:
-        """Add valid rows until the bound stalls. Also says whether the blocks had no more to add."""
+    def _tighten(self, verdict: Verdict, gap: float) -> Verdict:
+        """Add valid rows until there are no more, or until the bound stalls and pinning can take over."""
         search, bounds = self._search, [self._run.bound]
-        gap = finest = self._gap
         while not self._is_done:
-            can_pin = "pin" in verdict.offers
-            finest = self._gap / (10 if can_pin else 2)
-            if can_pin and len(bounds) > 2 and gap <= finest and relative_gap(bounds[-1], bounds[-3]) < self._gap / 20:
-                return verdict, False
-            if not search.refine("tighten"):
-                if gap <= finest or not verdict.offers:
-                    return verdict, True
+            # Where a gap will stay open, the bound must give away as little as it can.
+            finest = self._gap / (50 if "pin" in verdict.offers else 2)
+            has_stalled = len(bounds) > 2 and relative_gap(bounds[-1], bounds[-3]) < self._gap / 20
+            if "pin" in verdict.offers and gap <= finest and has_stalled:
+                break
+            if search.refine("tighten"):
+                # While much is understated, the model is not worth solving finely.
+                gap = max(finest, min(gap / 3, relative_gap(verdict.cost, search.cost) / 20))
+            elif gap > finest and (search.awaits_review or verdict.offers):
                 gap = finest
             else:
-                # While much is understated, the model is not worth solving finely.
-                gap = max(
-                    finest, min(gap if len(bounds) > 1 else 1e-3, relative_gap(verdict.cost, search.cost) / 10) / 2
-                )
+                break
             verdict = self._advance(gap)
             bounds.append(self._run.bound)
-        return verdict, True
+        return verdict
 
     def _pin(self) -> None:
-        """Make the model exact around its plan: first at the same capacities, which is quick, and then at any."""
+        """Make the model exact around its plan, and solve it; then around the new plan, for as long as that pays."""
         search = self._search
         search.restrict()
         try:
-            for hold_capacities in (True, False):
-                for number in range(_MOST_PINS):
-                    if self._is_done or not (search.refine("pin") or (number == 0 and not hold_capacities)):
+            for _ in range(_MOST_REPINS):
+                before = self._run.cost
+                for _ in range(_MOST_PINS):
+                    if self._is_done or not search.refine("pin"):
                         break
-                    self._advance(self._gap / 5, hold_capacities=hold_capacities)
+                    if relative_gap(self._advance(self._gap / 20).cost, search.cost) < self._gap / 20:
+                        break
+                if self._is_done or relative_gap(before, self._run.cost) < self._gap / 50:
+                    break
+                search.lift_restriction(keep_point=True)
+                search.restrict()
         except Stopped:
             if search.has_unreviewed_point:
                 search.review()
-        finally:
-            search.lift_restriction()
+        search.lift_restriction()

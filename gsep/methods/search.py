@@ -78,12 +78,13 @@ class Search(ABC):
         self.pool, self.run = pool, run
         self.parts: list[MasterPart] = pool.call("describe")
         self.cost, self.is_restricted, self.has_unreviewed_point, self.has_kept = math.inf, False, False, False
+        self.awaits_review = any(part.awaits_review for part in self.parts)
         run.is_linear &= all(part.is_linear for part in self.parts)
         for note in dict.fromkeys(note for part in self.parts for note in part.notes):
             run.report(self.stage, note=note)
 
     @abstractmethod
-    def optimise(self, gap: float, *, hold_capacities: bool = False) -> None:
+    def optimise(self, gap: float) -> None:
         """Accept a point within `gap` of the model's optimum, or raise Stopped."""
 
     @abstractmethod
@@ -119,6 +120,7 @@ class Search(ABC):
         self.pool.call("save")
         self.is_restricted = True
 
-    def lift_restriction(self) -> None:
+    def lift_restriction(self, *, keep_point: bool = False) -> None:
+        """Drop what was added since `restrict`, and go back to the point of that time unless `keep_point`."""
         self.pool.call("restore")
         self.is_restricted = self.has_unreviewed_point = False

@@ -10,10 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from gsep.errors import SolveError, listed
 from gsep.methods.benders import Benders
+from gsep.methods.cluster import Cluster, WorkerLost, connected, worker_threads
 from gsep.methods.direct import Direct
 from gsep.methods.piece import Order
-from gsep.methods.pool import Pool, Threads
+from gsep.methods.pool import Threads
 from gsep.methods.refinement import prove
 from gsep.methods.search import Run, Search
 from gsep.methods.splitting import CannotSplit
@@ -27,7 +29,8 @@ TINY = 1_500  # unless a gap is given, a refinement is carried to its end
 SMALL = 8_000  # one program is faster than Benders, and binaries may close a gap
 PIECE = 200_000  # compiled at once
 LARGEST_DIRECT = 3_000_000
-SOLVER_MEMORY_BYTES = 600e6
+SOLVER_MEMORY_BYTES = 600e6  # on each machine
+_MOST_LOST_WORKERS = 10
 
 
 @dataclass(frozen=True)
@@ -73,24 +76,50 @@ def _size(recipe: Recipe) -> float:
     return columns * count / len(contents.steps.periods)
 
 
-def orders_for(recipe: Recipe, solver: str, size: float, least_count: int = 1) -> list[Order]:
+def _orders(recipe: Recipe, solver: str, size: float, cores: int, machines: int | None = None) -> list[Order]:
     """Pieces of a few days. Each is drawn from all over the horizon, so that all are about as hard."""
-    periods = recipe.horizon.period_count
-    count = min(max(math.ceil(size / PIECE), least_count), max(periods // 2, 1)) if recipe.splits_by_day else 1
-    memory = SOLVER_MEMORY_BYTES * least_count / count
-    return [Order(tuple(range(first, periods, count)), solver, True, count, memory) for first in range(count)]
+    periods, count = recipe.horizon.period_count, math.ceil(size / PIECE)
+    if machines:
+        count = cores * math.ceil(max(count, 1) / cores)
+    count = max(1, min(count, periods // 2)) if recipe.splits_by_day else 1
+    memory_bytes = SOLVER_MEMORY_BYTES * (machines or 1) / count
+    at_once = min(cores / count, 1 if machines else cores)
+    return [
+        Order(tuple(range(first, periods, count)), solver, True, count, at_once, memory_bytes) for first in range(count)
+    ]
 
 
 def _by_benders(recipe: Recipe, options: Options, run: Run, size: float) -> tuple[Status, bool]:
+    """Also says whether operation has integers, which Benders does not optimise with the capacities."""
     if not recipe.splits_by_day and (size > LARGEST_DIRECT or options.scheduler is not None):
-        names = ", ".join(repr(name) for name, block in recipe.named_blocks if not block.splits_by_day)
+        names = listed(name for name, block in recipe.named_blocks if not block.splits_by_day)
         run.report(
             "building", note=f"The model is compiled in one piece, on one worker: {names} does not set splits_by_day."
         )
-    pool: Pool = Threads(recipe, orders_for(recipe, options.solver, size), options.workers)
-    with contextlib.closing(pool):
-        search = Benders(pool, run, options.solver)
-        return _finish(search, size, may_branch=False), search.has_integer_operation
+    if options.scheduler is None:
+        with contextlib.closing(
+            Threads(recipe, _orders(recipe, options.solver, size, options.workers), options.workers)
+        ) as pool:
+            search = Benders(pool, run, options.solver)
+            return _finish(search, size, may_branch=False), search.has_integer_operation
+    with connected(options.scheduler) as client:
+        return _on_cluster(client, recipe, options, run, size)
+
+
+def _on_cluster(client: Any, recipe: Recipe, options: Options, run: Run, size: float) -> tuple[Status, bool]:
+    search = None
+    for _ in range(_MOST_LOST_WORKERS + 1):
+        threads, start = worker_threads(client), search.trial if search else None
+        orders = _orders(recipe, options.solver, size, sum(threads.values()), len(threads))
+        try:
+            with contextlib.closing(Cluster(client, recipe, orders)) as pool:
+                search = Benders(pool, run, options.solver, start)
+                return _finish(search, size, may_branch=False), search.has_integer_operation
+        except WorkerLost:
+            # Its share of the best plan, and the duals behind its cuts, are gone. The bound and the capacities are not.
+            run.cost = math.inf
+            run.report("benders", note="A worker was lost. The others go on from the best capacities so far.")
+    raise SolveError("no_plan", "The cluster keeps losing workers. See their logs: they may be short of memory.")
 
 
 def _finish(search: Search, size: float, *, may_branch: bool) -> Status:

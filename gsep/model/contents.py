@@ -36,6 +36,7 @@ class Contents:
     prices: list[Price] = field(default_factory=list)
     assets: list[pd.DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    left_for_review: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     records: list[tuple[str, Any]] = field(default_factory=list)  # each with the name of its block
     built_once: dict[Any, Any] = field(default_factory=dict)

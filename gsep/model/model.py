@@ -304,6 +304,10 @@ class Model:
         """A linear term's value where the bounds of its variables leave no choice, and NaN elsewhere."""
         return self._contents.known(term) if is_expression(term) else np.asarray(term, dtype=float)
 
+    def leave_for_review(self, what: str) -> None:
+        """Say what the model leaves out until `review` asks for it, so that an export is known to be a relaxation."""
+        self._contents.left_for_review.append(what)
+
     def warn(self, text: str) -> None:
         """Add a warning to the plan."""
         self._contents.warnings.append(text)

@@ -103,28 +103,27 @@ class Cones:
         self.heads, self._tails = np.flatnonzero(kind == HEAD), np.flatnonzero(kind == TAIL)
         self._cone_of_tail = np.searchsorted(self.heads, self._tails) - 1
 
-    def tangents(
-        self, rows: Rows, slack: np.ndarray, tolerance: float, most_per_group: int
-    ) -> tuple[Rows, np.ndarray] | None:
-        """A row for each cone that is violated by more than a share of its size, and each row's head."""
-        tails = slack[self._tails]
-        norm = np.sqrt(np.bincount(self._cone_of_tail, tails**2, len(self.heads)))
+    def tangents(self, rows: Rows, slack: np.ndarray, tolerance: float, most: int) -> tuple[Rows, np.ndarray] | None:
+        """Rows for the `most` worst of each group of cones that miss by more than a share of their size, and their heads."""
+        norm = np.sqrt(np.bincount(self._cone_of_tail, slack[self._tails] ** 2, len(self.heads)))
         violation = norm - slack[self.heads]
-        violated = np.flatnonzero(violation > 3e-7 + tolerance * norm)
-        if not violated.size:
+        cones = np.flatnonzero(violation > 3e-7 + tolerance * norm)
+        if not cones.size:
             return None
-        violated = violated[worst_of_each_group(violation[violated], rows.group[self.heads[violated]], most_per_group)]
-        position = np.full(len(self.heads), -1)
-        position[violated] = np.arange(len(violated))
-        cut = np.flatnonzero(position[self._cone_of_tail] >= 0)
-        direction = tails[cut] / np.maximum(norm[self._cone_of_tail[cut]], 1e-300)
-        places = (
-            np.concatenate([position[violated], position[self._cone_of_tail[cut]]]),
-            np.concatenate([self.heads[violated], self._tails[cut]]),
-        )
-        mix = sp.csr_array(
-            (np.concatenate([np.ones(len(violated)), -direction]), places), shape=(len(violated), len(rows))
-        )
-        return replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling), self.heads[
-            violated
-        ]
+        cones = cones[worst_of_each_group(violation[cones], rows.group[self.heads[cones]], most)]
+        members = np.flatnonzero(np.isin(self._cone_of_tail, cones))
+        cone, tails = self._cone_of_tail[members], self._tails[members]
+        direction = slack[tails] / np.maximum(norm[cone], 1e-300)
+        return _planes(rows, self.heads[cones], np.searchsorted(cones, cone), tails, direction), self.heads[cones]
+
+    def outline(self, rows: Rows) -> tuple[Rows, np.ndarray]:
+        """The tangents along each cone's axes, and their heads."""
+        heads, tails = np.tile(self.heads[self._cone_of_tail], 2), np.tile(self._tails, 2)
+        return _planes(rows, heads, np.arange(len(tails)), tails, np.repeat([1.0, -1.0], len(self._tails))), heads
+
+
+def _planes(rows: Rows, heads: np.ndarray, plane: np.ndarray, tails: np.ndarray, direction: np.ndarray) -> Rows:
+    """For each head, the row Σ direction × tail's slack ≤ head's slack, over the tails of its plane."""
+    places = np.concatenate([np.arange(len(heads)), plane]), np.concatenate([heads, tails])
+    mix = sp.csr_array((np.concatenate([np.ones(len(heads)), -direction]), places), shape=(len(heads), len(rows)))
+    return replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling)

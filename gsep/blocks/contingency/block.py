@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from gsep.blocks.base import BuiltIn
 from gsep.blocks.contingency import reporting
 from gsep.blocks.contingency.compact import Losses, write_compact
@@ -17,7 +15,7 @@ from gsep.blocks.contingency.cuts import UNDERSTATED_MW, add_cuts
 from gsep.blocks.contingency.literal import write_literal
 from gsep.blocks.contingency.outages import OutageRules, Outages
 from gsep.blocks.contingency.replay import Outcomes, replay
-from gsep.blocks.contingency.states import add_with_binaries, add_with_pattern
+from gsep.blocks.contingency.states import Pinned, add_with_binaries, add_with_pattern
 from gsep.blocks.contingency.trial import Trial
 from gsep.economics import DEFAULT_UNSERVED_COST
 from gsep.errors import InputError, Problem
@@ -116,14 +114,14 @@ def _refinements(m: Model, trial: Trial, outcomes: Outcomes) -> dict[str, Any]:
     booked = (shed_weight * m.value(losses.shed_mw) + surplus_weight * m.value(losses.surplus_mw))[
         states.step, states.trip
     ]
-    rows = np.flatnonzero(
-        shed_weight * outcomes.shed_mw + surplus_weight * outcomes.surplus_mw > booked + UNDERSTATED_MW
-    )
-    if not rows.size:
-        return {}
-    known = {"trial": trial, "states": states[rows], "watched": outcomes.watched[rows]}
-    ways: dict[str, Any] = {"tighten": partial(add_cuts, booked=booked[rows], **known)}
-    if outages.rated_lines.size:  # without them the cuts are exact
-        ways["pin"] = partial(add_with_pattern, fall_hz=outcomes.fall_hz[rows], **known)
-        ways["branch"] = partial(add_with_binaries, states=states[rows])
+    understated = shed_weight * outcomes.shed_mw + surplus_weight * outcomes.surplus_mw > booked + UNDERSTATED_MW
+    ways: dict[str, Any] = {}
+    if understated.any():
+        known = {"states": states[understated], "watched": outcomes.watched[understated], "booked": booked[understated]}
+        ways["tighten"] = partial(add_cuts, trial=trial, **known)
+    if outages.rated_lines.size and (understated.any() or m.find(Pinned)):  # without lines, the cuts are exact
+        ways["pin"] = partial(
+            add_with_pattern, trial=trial, outcomes=outcomes, understated=understated, earlier=m.find(Pinned)
+        )
+        ways["branch"] = partial(add_with_binaries, states=states[understated])
     return ways

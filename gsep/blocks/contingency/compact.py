@@ -103,6 +103,10 @@ class Pools:
 
 def write_compact(m: Model) -> None:
     outages, losses, pools = m.once(Outages), m.once(Losses), m.once(Pools)
+    if outages.rated_lines.size:
+        m.leave_for_review("line limits after outages")
+    if outages.metered.size:
+        m.leave_for_review("the wear that responding causes")
     every = np.ones(len(outages.tripping), dtype=bool)
     covered = losses.shed_mw >= outages.lost_mw - pools.from_others(pools.up_mw, pools.each_up_mw, every)
     m.price("outage_prices", m.require("outage_is_covered", covered, over=outages.tripping, lazy=True))

@@ -12,15 +12,24 @@ from gsep.blocks.contingency.allowances import allow
 from gsep.blocks.contingency.compact import Losses
 from gsep.blocks.contingency.cuts import line_room_mw
 from gsep.blocks.contingency.outages import Outages, States
+from gsep.blocks.contingency.replay import Outcomes
 from gsep.blocks.contingency.trial import Trial
 from gsep.model import Model
 from gsep.model.algebra import Term, entries, incidence, is_expression, pick, rows_of, times, weighted_rows
 from gsep.model.products import product
 
+_AT_THE_EDGE_MW = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class _Exact:
     states: States
+
+
+@dataclass(frozen=True, eq=False)
+class Pinned:
+    states: States
+    saturated: np.ndarray
 
 
 def add_with_binaries(m: Model, states: States) -> None:
@@ -58,16 +67,38 @@ def add_with_binaries(m: Model, states: States) -> None:
     _balance(m, states, response, np.ones((len(states), outages.directed_factors.shape[1]), dtype=bool))
 
 
-def add_with_pattern(m: Model, trial: Trial, states: States, fall_hz: np.ndarray, watched: np.ndarray) -> None:
-    """Model states exactly for as long as the same governors saturate as in the trial, and gains stay as they are."""
-    outages, step = trial.outages, states.step
-    names = outages.responders[trial.governors]
-    response = np.zeros((len(states), 0))
+def add_with_pattern(
+    m: Model, trial: Trial, outcomes: Outcomes, understated: np.ndarray, earlier: list[Pinned]
+) -> None:
+    """Model states exactly for as long as the same governors saturate as in the trial, and gains stay as they are.
+
+    The states are the understated ones, and those pinned `earlier` if this model has dropped them since. A governor
+    that has come to the edge of its earlier pattern gets the other one, so that the search can go on past it.
+    """
+    outages, was_saturated = trial.outages, np.zeros((len(outcomes.states), trial.outages.governor_count), dtype=bool)
+    wanted = understated.copy()
+    for each in earlier:
+        rows = each.states.positions_in(outcomes.states)
+        was_saturated[rows[rows >= 0]] = each.saturated[rows >= 0]
+        wanted[rows[rows >= 0]] |= not m.find(Pinned)
+    if not wanted.any():
+        return
+    states, fall_hz, watched = outcomes.states[wanted], outcomes.fall_hz[wanted], outcomes.watched[wanted]
+    step, names = states.step, outages.responders[trial.governors]
+    response = saturated = np.zeros((len(states), 0))
     if names:
         falls = np.where(fall_hz == 0, trial.need_mw(states), fall_hz)[:, None] > 0
         gain = _hold_gains(m, trial, step)
         trial_room_mw = np.where(falls, trial.headroom_mw[step], trial.footroom_mw[step])[:, trial.governors]
-        saturated = (trial_room_mw <= gain * np.abs(fall_hz)[:, None] + 1e-7) * 1.0
+        spare_mw = trial_room_mw - gain * np.abs(fall_hz)[:, None]
+        saturated = (
+            np.where(
+                np.abs(spare_mw) < _AT_THE_EDGE_MW,
+                ~was_saturated[wanted] | (trial_room_mw < _AT_THE_EDGE_MW),
+                spare_mw < 0,
+            )
+            * 1.0
+        )
         headroom, footroom = _governor_room(outages)
         room = times(falls * 1.0, rows_of(headroom, step)) + times(~falls * 1.0, rows_of(footroom, step))
         deviation_hz = m.variable("deviation_hz", upper=outages.rules.max_deviation_hz, at=step)
@@ -81,6 +112,7 @@ def add_with_pattern(m: Model, trial: Trial, states: States, fall_hz: np.ndarray
         )
         sign = np.where(falls, 1.0, -1.0)
         response = times(sign * saturated, room) + times(sign * (1 - saturated), by_droop)
+    m.publish(Pinned(states, saturated > 0))
     _balance(m, states, response, watched)
 
 

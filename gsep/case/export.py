@@ -1,0 +1,21 @@
+"""A Planner's model as a file for other solvers."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from gsep.case.folders import replacing_file
+from gsep.methods.export import write_model
+from gsep.planner import Planner, recipe_of
+
+
+def export_model(planner: Planner, file: str | os.PathLike[str], *, formulation: str = "compact") -> tuple[str, ...]:
+    """Write the model as MPS or LP, as the file's name ends, with readable names.
+
+    Returns what the file leaves out, because gsep adds it only as it solves. Unless that is empty, the file is a
+    relaxation, and its optimum only a lower bound.
+    """
+    path = Path(file)
+    with replacing_file(path) as draft:
+        return write_model(recipe_of(planner, formulation, None, None), draft, path.suffix.lower())

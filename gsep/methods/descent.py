@@ -1,0 +1,91 @@
+"""Cutting planes steadied by a box around the best trial so far."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsep.methods.master import Bounds, Master
+from gsep.methods.search import Stopped
+from gsep_solvers import Limits, Status, relative_gap
+from gsep_solvers.lazy import Solved
+
+FIRST_RADIUS = float(os.environ.get("R0", 0.25))
+_LARGEST_RADIUS = 1e9
+_LEAST_PROMISE = float(os.environ.get("W", 0.05))  # of the gap
+_BAD = float(os.environ.get("BAD", -1))
+_MOST_IDLE_TRIALS, _MOST_INFEASIBLE_TRIALS = 30, 2000
+
+
+@dataclass(eq=False)
+class Descent:
+    """`evaluate` gives a trial's cost, inf if it is infeasible, and adds its cuts to the master."""
+
+    master: Master
+    evaluate: Callable[[np.ndarray], float]
+    scale: np.ndarray  # the box reaches radius × scale
+    limits: Limits
+    radius: float = FIRST_RADIUS
+
+    def nearest(self, point: np.ndarray, bounds: Bounds) -> np.ndarray:
+        """The nearest point that is not known to be infeasible."""
+        found = self.master.nearest(point, self.scale, bounds, self.limits)
+        if not found.has_point:
+            raise Stopped(found.status)
+        return np.clip(found.values[: len(point)], *bounds)
+
+    def steps(self, centre: np.ndarray, cost: float, bounds: Bounds) -> Iterator[tuple[np.ndarray, float, Solved]]:
+        """From an evaluated centre, yield the best trial, its cost and the master's optimum, until nothing improves."""
+        for _ in range(_MOST_INFEASIBLE_TRIALS):
+            if math.isfinite(cost):
+                break
+            # A little beyond the nearest point, since that lies on the very edge of what the cuts know.
+            centre = self.nearest(centre + 1.2 * (self.nearest(centre, bounds) - centre), bounds)
+            cost = self.evaluate(centre)
+        else:
+            raise Stopped(Status.NO_POINT)
+        gap, idle = math.inf, 0
+        while idle < _MOST_IDLE_TRIALS:
+            lowest = self.master.solve("bound", bounds, self.limits)
+            if lowest.status is not Status.UNBOUNDED and not lowest.has_point:
+                raise Stopped(lowest.status)
+            yield centre, cost, lowest
+            idle = idle + 1 if lowest.has_point and cost - lowest.bound > gap - 1e-11 * abs(cost) else 0
+            gap = cost - lowest.bound
+            step = self._step(centre, cost, bounds, gap)
+            trial = np.clip(step.values[: len(centre)], *bounds)
+            trial_cost = self.evaluate(trial)
+            achieved = (cost - trial_cost) / max(cost - step.cost, 1e-12)
+            if os.environ.get("DBG"):
+                print(
+                    f"r={self.radius:.3g} c={cost:.8g} t={trial_cost:.8g} m={step.cost:.8g} b={lowest.bound:.8g} a={achieved:.2f}",
+                    flush=True,
+                )
+            if achieved > 0.5 and (np.abs(trial - centre) >= 0.99 * self.radius * self.scale).any():
+                self.radius *= 2
+            elif achieved < _BAD and math.isfinite(trial_cost):
+                self.radius /= 2
+            if trial_cost < cost:
+                centre, cost = trial, trial_cost
+
+    def _step(self, centre: np.ndarray, cost: float, bounds: Bounds, gap: float) -> Solved:
+        """The master's best point in the box, which grows until it promises a fair part of the gap."""
+        wanted = _LEAST_PROMISE * gap if math.isfinite(gap) else 1e-7 * abs(cost)
+        while self.radius < _LARGEST_RADIUS:
+            reach = self.radius * self.scale
+            box = np.maximum(bounds[0], centre - reach), np.minimum(bounds[1], centre + reach)
+            step = self.master.solve("step", box, self.limits)
+            if step.has_point and cost - step.cost >= wanted:
+                return step
+            if step.status is Status.NO_POINT:
+                break
+            self.radius *= 2
+        raise Stopped(Status.UNBOUNDED if self.radius >= _LARGEST_RADIUS and math.isinf(gap) else Status.NO_POINT)
+
+
+def is_within(cost: float, lowest: Solved, gap: float) -> bool:
+    return relative_gap(cost, lowest.bound) <= gap + 1e-10
