@@ -38,7 +38,7 @@ def runs_text(batch: Runs) -> pd.DataFrame:
     table = batch.table
     text = table[["total", "bound"]].map(number_text, decimals=0).rename(columns=str.capitalize)
     text.insert(0, "Status", table["status"])
-    text["Gap"] = table["gap"].map("{:.0e}".format).where(table["gap"].notna(), NO_FIGURE)
+    text["Gap"] = table["gap"].map("{:.1e}".format).where(table["gap"].notna(), NO_FIGURE)
     labels = [tuple(map(label_text, run.labels.values())) for run in batch.runs]
     return text.set_axis(pd.MultiIndex.from_tuples(labels, names=batch.keys))
 

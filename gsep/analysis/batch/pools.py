@@ -47,7 +47,8 @@ def _in_processes(tasks: Mapping[str, Task[Answer]], lanes: int, cores_each: int
     with contextlib.ExitStack() as pools:
 
         def new_pool() -> Any:
-            pool = ProcessPoolExecutor(max_workers=1, initializer=_leave_ctrl_c_to_parent)
+            # The timeout ends an idle process, so that none outlives a parent that was killed.
+            pool = ProcessPoolExecutor(max_workers=1, timeout=10, initializer=_leave_ctrl_c_to_parent)
             pools.callback(pool.shutdown, kill_workers=True)
             return pool
 
