@@ -12,7 +12,7 @@ from gsep.assets import Store
 from gsep.blocks.demand import DemandBlock
 from gsep.case.layout import HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of
 from gsep.case.names import squashed
-from gsep.economics import DEFAULT_UNSERVED_COST
+from gsep.economics import DEFAULT_UNSERVED_COST, Economics
 from gsep.errors import Problem, listed
 from gsep.planner import Planner
 
@@ -41,11 +41,19 @@ def doubts_about(planner: Planner, disabled: Collection[str] = ()) -> list[Doubt
     assets = {table: records_of(planner, table) for table in HOLDERS}
     sections = {name for name, kind in SECTION_BLOCKS.items() if planner.find(kind)}
     return [
-        *_about_costs(planner, assets),
+        *doubts_about_rows(assets, planner.economics, sections),
         *_about_weights(planner, assets),
         *_about_shape(planner, assets),
         *(_about_outages(planner, assets) if "contingency" in sections else ()),
         *_about_idle_columns(assets, {*sections, *disabled}),
+    ]
+
+
+def doubts_about_rows(assets: dict[str, list[Any]], economics: Economics, sections: Collection[str]) -> list[Doubt]:
+    """The doubts that hold of a row whatever the others say, and so even where some of those have errors."""
+    return [
+        *_about_costs(economics.unserved_cost, assets),
+        *(_about_trips(assets) if "contingency" in sections else ()),
     ]
 
 
@@ -76,8 +84,7 @@ def _unit_mw(plant: Any) -> float:
     return float((plant.existing_mw + _most_built_mw(plant)) / getattr(plant, "units", 1))
 
 
-def _about_costs(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
-    unserved_cost = planner.economics.unserved_cost
+def _about_costs(unserved_cost: float, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
     scale = max(1.0, unserved_cost / DEFAULT_UNSERVED_COST) if math.isfinite(unserved_cost) else 1.0
     for table, records in assets.items():
         prices = [column for column in _DEAREST if column in columns_of(table)]
@@ -132,18 +139,8 @@ def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Dou
         yield Doubt(text, "Spell them alike.", "generators", "technology", [*alike.values()][1])
 
 
-def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
-    plants = {table: assets[table] for table in ("generators", "storage")}
-    tripping_mw = [_unit_mw(plant) for records in plants.values() for plant in records if plant.trips_per_hour]
-    if not tripping_mw:
-        text = "Nothing can trip, so [contingency] has no effect."
-        yield Doubt(text, "Give units an outage_rate and repair_hours, or trips_per_year.", "generators", "outage_rate")
-        return
-    if not any(generator.droop for generator in assets["generators"]):
-        text = "No generator has a droop, so none responds to an outage."
-        yield Doubt(text, "Give those with a governor a droop, such as 0.05.", "generators", "droop")
-    largest_mw = max(tripping_mw)
-    for table, records in plants.items():
+def _about_trips(assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    for table, records in ((table, assets[table]) for table in ("generators", "storage")):
         yield from _among(
             table,
             records,
@@ -160,6 +157,20 @@ def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
             f"A unit of {{}} may exceed {LARGEST_UNIT_MW:,} MW, and trips all at once.",
             "If the row is several units, give their number in `units`, or split it.",
         )
+
+
+def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    plants = {table: assets[table] for table in ("generators", "storage")}
+    tripping_mw = [_unit_mw(plant) for records in plants.values() for plant in records if plant.trips_per_hour]
+    if not tripping_mw:
+        text = "Nothing can trip, so [contingency] has no effect."
+        yield Doubt(text, "Give units an outage_rate and repair_hours, or trips_per_year.", "generators", "outage_rate")
+        return
+    if not any(generator.droop for generator in assets["generators"]):
+        text = "No generator has a droop, so none responds to an outage."
+        yield Doubt(text, "Give those with a governor a droop, such as 0.05.", "generators", "droop")
+    largest_mw = max(tripping_mw)
+    for table, records in plants.items():
         yield from _among(
             table,
             records,

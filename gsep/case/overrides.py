@@ -73,11 +73,8 @@ def apply_overrides(planner: Planner, set: Overrides) -> Planner:
         if section not in sections:
             blocks = [block for block in blocks if not isinstance(block, kind)]
         elif any(isinstance(block, kind) for block in blocks):
-            new = {
-                key: getattr(sections[section], key)
-                for key in specs(kind)
-                if f"{section}.{key}" in dict(changes.settings)
-            }
+            named = dict(changes.settings)
+            new = {key: value for key, value in values_of(sections[section]).items() if f"{section}.{key}" in named}
             blocks = [_with(block, **new) if isinstance(block, kind) else block for block in blocks]
         else:
             blocks.append(sections[section])

@@ -13,15 +13,17 @@ from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.storage import StorageBlock
+from gsep.case.arranging import arrange, on_clock_of
 from gsep.case.days import read_days, spelt_alike, step_hours_of, with_day_names
-from gsep.case.doubts import doubts_about
-from gsep.case.layout import BUS_COLUMNS, NAME_COLUMNS, RECORDS, TABLES
+from gsep.case.doubts import Doubt, doubts_about, doubts_about_rows
+from gsep.case.layout import BUS_COLUMNS, HOLDERS, NAME_COLUMNS, RECORDS, TABLES
 from gsep.case.overrides import Overrides, change_columns, change_settings, parse_overrides
 from gsep.case.problems import ProblemLog
 from gsep.case.records import Rows, check_references, check_unique, read_rows
-from gsep.case.series import arrange, on_clock_of, read_demand, read_profiles
+from gsep.case.series import read_demand, read_profiles
 from gsep.case.settings import Settings, read_settings
 from gsep.case.source import Source, check_parts, open_source
+from gsep.economics import Economics
 from gsep.errors import InputError, Problem, listed
 from gsep.horizon import Day, Horizon, Scenario
 from gsep.planner import Planner, recipe_of
@@ -93,10 +95,14 @@ def _read(source: Source, overrides: Overrides, log: ProblemLog) -> Planner | No
         check_unique([tables[name]], NAME_COLUMNS.get(name, "name"), log)
     buses = _buses(source, tables, log)
     horizon, demand, profiles = _read_series(source, settings, tables, buses, log)
+    records = {name: rows.records if rows else [] for name, rows in tables.items() if name in HOLDERS}
     if log.errors or horizon is None or demand is None:
+        if not changes.columns:  # which might settle them
+            _log_doubts(
+                doubts_about_rows(records, sections.get("economics", Economics()), sections), source, tables, log
+            )
         return None
 
-    records = {name: rows.records if rows else [] for name, rows in tables.items()}
     blocks = [
         DemandBlock(demand),
         GeneratorBlock(records["generators"], profiles),
@@ -106,11 +112,15 @@ def _read(source: Source, overrides: Overrides, log: ProblemLog) -> Planner | No
     ]
     planner = Planner(horizon, blocks, sections["economics"], settings.values.get("name", ""))
     planner = change_columns(planner, changes, log)
-    for doubt in doubts_about(planner, settings.disabled):
+    _log_doubts(doubts_about(planner, settings.disabled), source, tables, log)
+    return None if log.errors else planner
+
+
+def _log_doubts(doubts: list[Doubt], source: Source, tables: _Tables, log: ProblemLog) -> None:
+    for doubt in doubts:
         rows = tables.get(doubt.table)
         row = int(rows.table.rows[rows.values["name"].index(doubt.name)]) if rows and doubt.name else None
         log.warnings.append(doubt.problem(source.label(doubt.table), row))
-    return None if log.errors else planner
 
 
 def _buses(source: Source, tables: _Tables, log: ProblemLog) -> list[str] | None:

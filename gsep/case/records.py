@@ -111,10 +111,13 @@ def _records(
     faults: dict[str | None, list[Problem]] = defaultdict(list)
     for index, row in enumerate(zip(*values.values(), strict=True)):
         try:
-            records.append(record_type(**dict(zip(values, row, strict=True))))
+            record = record_type(**dict(zip(values, row, strict=True)))
         except InputError as error:
             for problem in (each for each in error.problems if not is_logged(index, each.column or "")):
                 faults[problem.column].append(table.problem(index, problem.column, problem.text, problem.cure))
+        else:
+            if not (log.errors and any(is_logged(index, name) for name in values)):
+                records.append(record)
     for problems in faults.values():
         log.add_each(problems, lambda problem: problem)
     return records

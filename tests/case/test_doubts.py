@@ -97,6 +97,14 @@ def test_check_tells_errors_and_warnings_together(tmp_path):
     }
 
 
+def test_doubts_about_sound_rows_are_told_beside_the_errors_of_others(tmp_path):
+    check = gsep.check_case(write(tmp_path, generators=CANDIDATE.format("?") + "B,south,100,\n"))
+    assert [(each.row, each.text) for each in check.errors + check.warnings] == [
+        (2, "'?' is not a number."),
+        (3, "It costs nothing to build 'B'."),
+    ]
+
+
 def test_check_finds_a_block_that_lacks_what_it_needs(tmp_path):
     check = gsep.check_case(write(tmp_path, settings="[degradation]"))
     assert check.planner is None and "needs stores" in check.errors[0].text
