@@ -93,6 +93,11 @@ def test_synthetic_inertia_needs_a_store_that_responds_and_takes_from_its_respon
     assert swing.nadir_deviation_hz == math.inf  # 900 MW of governors, and at most 900 − 180 MW from the store
 
 
+def test_a_store_without_room_gives_no_inertia(with_battery):
+    empty = rated("B", inertia_s=0)(rated("S", inertia_s=5, min_soc=1)(with_battery))
+    assert gsep.simulate_outage(empty, "A", day=1, hour=1).rocof_hz_per_s == math.inf
+
+
 def test_the_trip_of_a_charging_store_raises_the_frequency():
     units = [
         Generator("A", "a", existing_mw=100, marginal_cost=10, droop=0.001, inertia_s=10),

@@ -239,7 +239,7 @@ def test_line_limits_cost_no_sum_where_they_need_forbidden_shed():
     assert "forbids" in audit.notes[-1]
 
 
-@pytest.mark.parametrize(("seconds", "said"), [(0, "not worked out"), (1e-9, "enough for 0 % of the states")])
+@pytest.mark.parametrize(("seconds", "said"), [(0, "not worked out."), (1e-9, "not worked out in 1e-09 s")])
 def test_an_unfinished_cost_of_line_limits_is_said_to_be_so(seconds, said):
     audit = gsep.verify(full_line(line_limits=False), line_seconds=seconds)
     assert audit.ok

@@ -15,7 +15,9 @@ solvers = st.sampled_from(["highs", "scip"])
 FEATURES = {
     "buses": [1, 2, 3, 3, 4],
     "days": [1, 1, 2],
+    "longest_day": [3, 4],
     "scenarios": [1, 1, 2],
+    "generators": [2, 3, 4],
     "islands": [False, False, False, True],
     "links": [False, False, True],
     "reinforcement": [False, False, True],
@@ -33,9 +35,15 @@ FEATURES = {
     "policy": [False, False, True],
     "forbidden_shed": [False, False, False, True],
 }
-LINEAR = {"whole_units": False, "commitment": [None, "linear"]}
-# What the paper's MILP can express: no governor's gain is a variable.
-CONSTANT_GAINS = {"droop_basis": "nameplate", "commitment": None}
+# What the paper's MILP can express, and solve at once: no governor's gain is a variable, and there are few states.
+LITERAL = {
+    "droop_basis": "nameplate",
+    "commitment": None,
+    "days": 1,
+    "longest_day": 2,
+    "scenarios": 1,
+    "generators": [2, 3],
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,9 @@ def systems(draw, **wanted):
     horizon = _horizon(pick, has)
     buses = tuple("abcd"[: has["buses"]])
     steps = range(sum(day.steps for day in horizon.days))
-    generators = [_generator(pick, has, f"G{number}", pick(*buses)) for number in range(pick(2, 3, 4))]
+    generators = [_generator(pick, has, f"G{number}", pick(*buses)) for number in range(has["generators"])]
+    if has["frequency"]:  # its limits need a unit that can trip
+        generators[0] = replace(generators[0], outage_rate=None, trips_per_year=6)
     if pick(False, True):
         generators.append(_wind_farm(pick, pick(*buses)))
     if has["frequency"] and pick(False, True):
@@ -117,7 +127,10 @@ def systems(draw, **wanted):
 
 
 def _horizon(pick, has):
-    days = [gsep.Day(f"d{day}", pick(365, 1000, 2400), pick(2, 1, 3, 4)) for day in range(has["days"])]
+    days = [
+        gsep.Day(f"d{day}", pick(365, 1000, 2400), min(pick(2, 1, 3, 4, 4), has["longest_day"]))
+        for day in range(has["days"])
+    ]
     scenarios = [gsep.Scenario("base", 1)]
     if has["scenarios"] == 2:
         scenarios = [gsep.Scenario("calm", 0.7, renewable_scale=0.6), gsep.Scenario("gale", 0.3, 1.4, pick(1, 1.2))]

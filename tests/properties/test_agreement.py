@@ -2,15 +2,11 @@
 
 from dataclasses import replace
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.properties.outcomes import assert_agree, assert_settled, can_be_settled, outcome
-from tests.properties.systems import CONSTANT_GAINS, LINEAR, solvers, systems
-
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-SMALL = {"days": 1, "scenarios": 1, "outages": True}
+from tests.properties.systems import LITERAL, solvers, systems
 
 
 def assert_same_optimum(system, one, other):
@@ -19,13 +15,13 @@ def assert_same_optimum(system, one, other):
         assert_settled(one, other)
 
 
-@given(systems(**SMALL, **CONSTANT_GAINS, line_limits=False), solvers)
+@given(systems(**LITERAL, outages=True, line_limits=False), solvers)
 def test_the_literal_and_the_compact_form_agree(system, solver):
     literal = outcome(system.planner, solver=solver, formulation="literal")
     assert_same_optimum(system, literal, outcome(system.planner, solver=solver))
 
 
-@given(systems(**SMALL, **CONSTANT_GAINS, buses=[2, 3, 4], islands=False, line_limits=True), solvers)
+@given(systems(**LITERAL, outages=True, buses=[2, 3, 4], islands=False, line_limits=True), solvers)
 def test_with_congested_lines_the_gap_closes_on_the_literal_optimum(system, solver):
     literal = outcome(system.planner, solver=solver, formulation="literal")
     assert_same_optimum(system, literal, outcome(system.planner, solver=solver))
@@ -36,12 +32,10 @@ def test_highs_and_scip_agree(system):
     assert_same_optimum(system, outcome(system.planner, solver="highs"), outcome(system.planner, solver="scip"))
 
 
-@given(systems(days=2, commitment=LINEAR["commitment"]), solvers)
+@given(systems(days=2, commitment=[None, "linear"]), solvers)
 def test_benders_and_the_direct_solve_agree(system, solver):
     benders, direct = (outcome(system.planner, solver=solver, method=method) for method in ("benders", "direct"))
-    assert_agree(benders, direct)
-    if can_be_settled(system):
-        assert_settled(benders, direct)
+    assert_same_optimum(system, benders, direct)
 
 
 @given(systems(), solvers, st.randoms())

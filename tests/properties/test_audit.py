@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import gsep
 from tests.analysis import tampering
 from tests.properties.outcomes import Outcome, assert_no_dearer, outcome, planned
-from tests.properties.systems import CONSTANT_GAINS, solvers, systems
+from tests.properties.systems import LITERAL, solvers, systems
 
 CONGESTED = {"outages": True, "buses": [2, 3, 4], "islands": False}
 
@@ -22,7 +22,7 @@ CONGESTED = {"outages": True, "buses": [2, 3, 4], "islands": False}
         pytest.param({"outages": True, "storage": True, "degradation": True}, {}, id="degradation"),
         pytest.param({"outages": True, "frequency": True, "commitment": ["linear", "integer"]}, {}, id="first seconds"),
         pytest.param({"days": 2, "commitment": [None, "linear"]}, {"method": "benders"}, id="Benders"),
-        pytest.param({"days": 1, "scenarios": 1, **CONSTANT_GAINS}, {"formulation": "literal"}, id="literal"),
+        pytest.param(LITERAL, {"formulation": "literal"}, id="literal"),
     ],
 )
 @given(data=st.data(), solver=solvers)

@@ -91,8 +91,9 @@ def inertia_mws(response: Response, room_mw: np.ndarray) -> np.ndarray:
     """Each plant's inertia. A store gives only as much as it has the power for."""
     system, store = response.system, response.is_store
     needed_mw = inertia_power_mw(response)[store]
-    fitting = np.minimum(1, (room_mw[:, store] + system.tolerance_mw) / np.where(needed_mw > 0, needed_mw, np.inf))
-    online_mw = np.hstack([system.units.online_mw, fitting * system.stores.power_mw])
+    given_mw = np.where(room_mw[:, store] < needed_mw - system.tolerance_mw, room_mw[:, store], needed_mw)
+    share = given_mw / np.where(needed_mw > 0, needed_mw, np.inf)
+    online_mw = np.hstack([system.units.online_mw, share * system.stores.power_mw])
     return np.asarray(response.field("inertia_s") * online_mw.clip(min=0))
 
 
@@ -107,7 +108,7 @@ def ramps(response: Response, tripped: np.ndarray, *, rising: bool = False) -> R
         loss_mw=np.where(loss_mw > tolerance_mw, loss_mw, 0.0),
         inertia_mws=response.of_others(inertia_mws(response, room_mw), system.recorded("inertia_mws"), tripped),
         governor_mw=response.of_others(
-            room_mw * ~response.is_store, system.recorded("governor_mw") * (not rising), tripped
+            room_mw * ~response.is_store, response.recorded_governor_mw * (not rising), tripped
         ),
         fast_mw=response.of_others(fast_mw, recorded_mw, tripped),
         nominal_hz=response.settings.nominal_hz,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gsep.analysis.readback.assets import Stores
 from gsep.analysis.readback.system import System, membership
+from gsep.analysis.readback.tables import positions, record_table, step_values
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.frequency import FrequencyBlock
 
@@ -52,6 +53,7 @@ class Response:
         self.up_mw, self.down_mw = np.hstack(up_mw).clip(min=0), np.hstack(down_mw).clip(min=0)
         self.recorded_up_mw = system.recorded("up_mw").clip(min=0)
         self.recorded_down_mw = system.recorded("down_mw").clip(min=0)
+        self.unknown_governors, self.recorded_governor_mw = _unknown_governors(system, set(self.names))
 
     def field(self, name: str, blank: float = np.nan) -> np.ndarray:
         return np.concatenate([self.system.units.field(name, blank), self.system.stores.field(name, blank)])
@@ -75,3 +77,12 @@ def _sustained_mw(stores: Stores, response_hours: float, step_hours: float) -> n
     if response_hours < step_hours:
         budget_mwh = np.minimum(budget_mwh, deliverable_mwh)
     return np.asarray(np.minimum(stores.power_mw, budget_mwh / response_hours))
+
+
+def _unknown_governors(system: System, known: set[str]) -> tuple[list[str], np.ndarray]:
+    """The governors of unknown blocks, and by bus the upward response that they hold. Their droop is not recorded."""
+    table = record_table(system.plan.tables.get("responders"), "responders", ["unit", "bus"], ["has_droop"])
+    governors = table.index[table["has_droop"] > 0] if system.unknown_blocks else []
+    buses = {unit: bus for unit, bus in governors if unit not in known}
+    at_bus = system.by_bus(positions(system.buses, list(buses.values()), "responders names the bus"))
+    return list(buses), step_values(system.plan, "response_mw", list(buses)) @ at_bus

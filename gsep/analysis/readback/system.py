@@ -23,7 +23,7 @@ _KNOWN_BLOCKS = {
         *("Contingency", "Degradation", "Commitment", "Frequency", "Policy"),
     )
 }
-_RECORDED = ("injection_mw", "withdrawal_mw", "up_mw", "down_mw", "governor_mw", "inertia_mws")
+_RECORDED = ("injection_mw", "withdrawal_mw", "up_mw", "down_mw", "inertia_mws")
 
 
 def membership(group: np.ndarray, groups: int) -> sparse.csr_array:

@@ -104,14 +104,14 @@ def _with_line_limits(outages: Outages, seconds: float, log: Log) -> float | Non
     extra, replayed = outages.extra_cost_of_line_limits(seconds)
     if math.isinf(extra):
         outcome = "With them it would need shed or surplus that the case forbids."
+    elif replayed == 1 and extra < 1:
+        outcome = "It keeps them at no extra cost."
     elif replayed == 1:
         outcome = f"With them it would cost {total + extra:,.0f} a year, which is {extra:,.0f} more."
-    elif seconds:
-        outcome = (
-            f"With them it would cost at least {extra:,.0f} a year more: "
-            f"{seconds:g} s were enough for {math.floor(100 * replayed)} % of the states."
-        )
+    elif replayed:
+        share = f"{replayed:.1%}" if replayed < 0.999 else "nearly all"
+        outcome = f"In {seconds:g} s, {share} of its states were replayed with them, and cost {extra:,.0f} a year more."
     else:
-        outcome = "What they would cost it was not worked out."
+        outcome = "What they would cost it was not worked out" + (f" in {seconds:g} s." if seconds else ".")
     log.notes.append(f"The plan was made without line limits after an outage. {outcome}")
     return total + extra if replayed == 1 else None

@@ -37,7 +37,7 @@ class Outages:
     def __init__(self, response: Response) -> None:
         self.response, self.claims = response, Claims(response)
         system = response.system
-        self.can_replay = not any(f"{block}.governor_mw" in system.plan.tables for block in system.unknown_blocks)
+        self.can_replay = not response.unknown_governors
         settings, scheduled = response.settings, system.plan.planner.economics.unserved_cost
         fallback = scheduled if math.isfinite(scheduled) else _PRICE_WITHOUT_ANY
         prices = np.array(
