@@ -119,10 +119,14 @@ class FrequencyBlock(BuiltIn):
         self, m: Model, nadir_hz: float, lost_mw: Term, inertia_mws: Term, slow: _Contributions, fast: _Contributions
     ) -> None:
         outages = m.once(Outages)
-        governor_mw, unmet_mw, x = self._pool(m, "governor_mw", slow), lost_mw, inertia_mws / outages.rules.nominal_hz
+        governor_mw, unmet_mw, x = (
+            self._pool(m, "governor_mw", slow, "nadir_governor_prices"),
+            lost_mw,
+            inertia_mws / outages.rules.nominal_hz,
+        )
         if fast.keys:
             fast_mw = m.variable("fast_mw", over=outages.tripping)
-            offered_mw = self._pool(m, "fast_offer_mw", fast)
+            offered_mw = self._pool(m, "fast_offer_mw", fast, "nadir_fast_prices")
             m.require("fast_within_offers", fast_mw <= offered_mw, over=outages.tripping, lazy=True)
             m.require("fast_within_loss", fast_mw <= lost_mw, over=outages.tripping, lazy=True)
             unmet_mw, x = lost_mw - fast_mw, x - fast_mw * (self.storage_seconds / (4 * nadir_hz))
@@ -131,14 +135,13 @@ class FrequencyBlock(BuiltIn):
         cone = cp.SOC(x + y, cp.vstack([flat(unmet_mw) / math.sqrt(nadir_hz), x - y]), axis=0)
         m.require("nadir", cone, over=outages.tripping, at=np.arange(len(m.steps)))
 
-    def _pool(self, m: Model, name: str, parts: _Contributions, price: str | None = None) -> Term:
+    def _pool(self, m: Model, name: str, parts: _Contributions, price: str) -> Term:
         """For each trip, the total of the others on its island."""
         outages = m.once(Outages)
         grid = outages.grid
         total = m.variable(name, over=grid.island_names, lower=-math.inf)
         pooled = m.require(f"{name}_is_pooled", parts.by_island(outages) - total == 0, over=grid.island_names)
-        if price:
-            m.price(price, pooled, over=grid.buses, columns=grid.island)
+        m.price(price, pooled, over=grid.buses, columns=grid.island)
         return parts.without_each_trip(outages, total)
 
     def _inertia(self, m: Model) -> tuple[_Contributions, Term]:

@@ -100,7 +100,7 @@ class Benders(Search):
         for best, cost, lowest in descent.steps(best, evaluate(best), self._bounds):  # noqa: B007, B020
             if is_within(cost, lowest, _SAMPLE_GAP):
                 break
-        self._descent.radius = FIRST_RADIUS * float(os.environ.get("SR", 0.5))
+        self._descent.radius = FIRST_RADIUS * float(os.environ.get("SR", 0.0625))
         self._try(best)
 
     def _solve_periods(

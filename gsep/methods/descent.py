@@ -16,7 +16,7 @@ from gsep_solvers.lazy import Solved
 
 FIRST_RADIUS = float(os.environ.get("R0", 0.25))
 _LARGEST_RADIUS = 1e9
-_LEAST_PROMISE = float(os.environ.get("W", 0.05))  # of the gap
+_LEAST_PROMISE = float(os.environ.get("W", 0.002))  # of the gap
 _BAD = float(os.environ.get("BAD", -1))
 _MOST_IDLE_TRIALS, _MOST_INFEASIBLE_TRIALS = 30, 2000
 

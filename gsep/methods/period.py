@@ -41,7 +41,7 @@ class Period:
         self.solver, self.columns, self.master_columns = solver, columns, master_columns
         self._priced, self._links = priced, links
         self._elastic: LazySolver | None = None
-        self._last: tuple[np.ndarray, bool, Answer] | None = None
+        self._last: tuple[object, Answer] | None = None
         self._latest_values = self._latest_duals = self.values = np.zeros(0)
         self._duals: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self.stays_loaded = True
@@ -58,11 +58,11 @@ class Period:
     def solve(self, trial: np.ndarray, number: int, limits: Limits, *, relaxed: bool) -> Answer:
         """Solve at the master's trial values, and keep the duals under the trial's number."""
         parameters = trial[self.master_columns]
-        if not (self._last and self._last[1] == relaxed and np.array_equal(self._last[0], parameters)):
-            answer = self._answer(parameters, limits, relaxed)
-            self._last = (parameters, relaxed, answer) if answer.status is Status.OPTIMAL else None
-        else:
-            answer = self._last[2]
+        question = (parameters.tobytes(), relaxed, limits.gap)
+        answer = (
+            self._last[1] if self._last and self._last[0] == question else self._answer(parameters, limits, relaxed)
+        )
+        self._last = (question, answer) if answer.status is Status.OPTIMAL else None
         nonzero = np.flatnonzero(self._latest_duals).astype(np.int32)
         self._duals[number] = nonzero, self._latest_duals[nonzero]
         return answer

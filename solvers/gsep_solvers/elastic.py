@@ -35,8 +35,7 @@ def find_conflict(name: str, columns: Columns, rows: Rows, limits: Limits) -> tu
     if not found.has_point or found.cost <= 1e-9:
         return None
     binding = [solver.tangent_heads.get(row, row) for row in np.flatnonzero(np.abs(found.row_duals) > 1e-9).tolist()]
-    # Columns that are always 0 never reach the solver, so their duals are worked out here.
-    pressure = (found.row_duals @ solver.rows.matrix)[:-1]
+    pressure = -found.column_duals[:-1]
     return np.unique(origin[binding]), np.sign(pressure * (np.abs(pressure) > 1e-9)).astype(int)
 
 

@@ -73,9 +73,11 @@ class LazySolver:
         return twin
 
     def start_like(self, other: LazySolver) -> None:
-        """Before the first solve, take the rows and the basis of a program that has the same shape."""
-        shape, limit = self.rows.matrix.shape, len(self.rows)
-        if not self._columns_in.size and other.rows.matrix.shape == shape and (other._rows_in < limit).all():
+        """Before the first solve, take the rows and the basis of a program whose entries are in the same places."""
+        own, model = self.rows.matrix, other.rows.matrix
+        pairs = ((own.indptr, model.indptr), (own.indices, model.indices), (self.rows.kind, other.rows.kind))
+        is_alike = own.shape == model.shape and all(np.array_equal(*pair) for pair in pairs)
+        if is_alike and not self._columns_in.size:
             self._rows_in, self._columns_in = other._rows_in, other._columns_in
             self._basis = other._lp.basis if other._lp else other._basis
 
@@ -107,10 +109,9 @@ class LazySolver:
             each[matrix.indptr[self._singles]] for each in (matrix.indices, matrix.data)
         )
         self._linear = (rows.kind <= AT_MOST) & ~is_single
-        self._always_zero = (columns.lower == 0) & (columns.upper == 0)
         self._always_in = (columns.cost < 0) | (columns.lower != 0) | columns.integer
         self._always_in[self._single_columns[self._single_values < 0]] = True
-        self._always_in[:1], self._always_zero[:1] = True, False  # the solvers want a column
+        self._always_in[:1] = True  # the solvers want a column
         self._has_news = True
 
     def _sides(self, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> _Sides | None:
@@ -244,7 +245,7 @@ class LazySolver:
         matrix, needed = self.rows.matrix[rows], self._always_in.copy()
         needed[matrix.indices] = True
         needed[self._columns_in] = False
-        columns = np.flatnonzero(needed & ~self._always_zero)
+        columns = np.flatnonzero(needed)
         self._columns_in = np.concatenate([self._columns_in, columns], dtype=np.int32)
         self._rows_in = np.concatenate([self._rows_in, rows], dtype=np.int32)
         if self._lp:

@@ -61,7 +61,7 @@ class Pools:
     def __init__(self, m: Model) -> None:
         self._outages = outages = m.once(Outages)
         grid = outages.grid
-        region = np.arange(len(grid.buses)) if outages.rated_lines.size else grid.island
+        self._region = region = np.arange(len(grid.buses)) if outages.rated_lines.size else grid.island
         self.bus = np.unique(region, return_index=True)[1]  # one bus of each pool
         self._names = [grid.buses[bus] for bus in self.bus]
         self._members = incidence(region[outages.responder_bus], len(self.bus))
@@ -89,7 +89,8 @@ class Pools:
             m.require("down_within_droop", within, over=names[: governors.size], lazy=True)
         pooled_sure = m.variable("pooled_down_mw", over=self._names, lower=-math.inf)
         pooled_further = m.variable("pooled_further_down_mw", over=self._names)
-        m.require("down_is_pooled", sure_mw @ self._members - pooled_sure == 0, over=self._names)
+        pooled = m.require("down_is_pooled", sure_mw @ self._members - pooled_sure == 0, over=self._names)
+        m.price("down_response_prices", pooled, over=outages.grid.buses, columns=self._region)
         m.require("further_down_is_pooled", pooled_further <= further_mw @ self._members, over=self._names, lazy=True)
         self.down_mw = pooled_sure + pooled_further
 

@@ -1,0 +1,172 @@
+"""The block protocol, as a user meets it."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import gsep
+from tests.systems import Standby, block, system, unit
+
+WAYS = [{"solver": solver, "method": method} for solver in ("highs", "scip") for method in ("direct", "benders")]
+every_way = pytest.mark.parametrize("way", WAYS, ids=lambda way: " ".join(way.values()))
+OUTAGES = gsep.ContingencyBlock(nominal_hz=60)
+
+
+def two_days(*blocks):
+    return system([10, 30, 20, 40], [unit("cheap", 100, 10), unit("dear", 100, 50)], *blocks, days=2)
+
+
+def cheap_output(m):
+    from gsep.blocks.generators import Fleet
+
+    return m.find(Fleet)[0].output_mw[:, 0]
+
+
+@every_way
+def test_standby_covers_an_outage_and_is_fixed_by_name(way):
+    # Each MW hired, at 5, lets A replace B, at 40 less.
+    planner = system(
+        [100], [unit("A", 100, 10, outage_rate=0.1), unit("B", 100, 50)], OUTAGES, Standby("hire", "a", 60, 5, 200)
+    )
+    plan = planner.solve(**way)
+    assert plan.cost.total == pytest.approx(60 * 5 + 60 * 10 + 40 * 50)
+    assert plan.capacity.loc["hire", "hired_mw"] == pytest.approx(60)
+    assert plan.tables["hire.output_mw"].to_numpy() == pytest.approx(0)
+    fixed = planner.solve(fix=plan.capacity.assign(hired_mw=[0, 0, 20]), **way)
+    assert fixed.cost.total == pytest.approx(20 * 5 + 20 * 10 + 80 * 50)
+
+
+@pytest.mark.parametrize("formulation", ["compact", "literal"])
+def test_a_responding_block_keeps_to_line_limits(formulation):
+    network = gsep.NetworkBlock(["a", "b"], [gsep.Line("ab", "a", "b", reactance_pu=0.1, capacity_mw=25)])
+    outages = gsep.ContingencyBlock(nominal_hz=60, line_limits=True)
+    generators = [unit("A", 100, 10, outage_rate=0.1), unit("B", 100, 50)]
+    plan = system([100], generators, network, outages, Standby("hire", "b", 60, 5, 200)).solve(formulation=formulation)
+    assert (plan.status, plan.cost.total) == ("optimal", pytest.approx(25 * 5 + 25 * 10 + 75 * 50))
+
+
+@every_way
+@pytest.mark.parametrize("splits_by_day", [False, True])
+def test_a_yearly_limit_and_its_price(way, splits_by_day):
+    @block("couple", splits_by_day=splits_by_day)
+    def quota(m):
+        m.price("quota", m.require("quota", m.yearly(cheap_output(m)) <= 70))
+
+    plan = two_days(quota).solve(**way)
+    assert plan.cost.total == pytest.approx(70 * 10 + 30 * 50)
+    assert plan.figures["shadow_prices"] == pytest.approx({"quota": 40})
+    assert plan.prices.to_numpy() == pytest.approx(50)
+
+
+@every_way
+@pytest.mark.parametrize(
+    ("limit", "cost"),
+    [
+        (lambda output: cp.sum(output) <= 70, 2200),
+        (lambda output: cp.sum(output) == 70, 2200),
+        (lambda output: cp.sum(cp.abs(output - 5)) <= 50, 2200),
+        (lambda output: cp.max(output) <= 20, 2200),
+        (lambda output: output[0] == output[3], 2200),
+        (lambda output: cp.norm(output) <= 20, 3400),
+    ],
+)
+def test_rows_that_span_days_need_no_help(way, limit, cost):
+    @block("couple")
+    def tie(m):
+        m.require("tie", limit(cheap_output(m)))
+
+    assert two_days(tie).solve(**way).cost.total == pytest.approx(cost, rel=1e-5)
+
+
+def test_a_model_that_cannot_be_split_says_so():
+    @block("couple")
+    def tie(m):
+        m.require("tie", cp.norm(cheap_output(m)) <= 20)
+
+    plan = two_days(tie).solve(method="benders")
+    assert plan.method == "direct"
+    assert any("not by Benders" in text for text in plan.warnings)
+
+
+@every_way
+def test_a_quadratic_cost(way):
+    @block()
+    def hydro(m):
+        output = m.variable("output_mw")
+        m.inject("a", output)
+        m.hourly_cost("water", cp.square(output))
+
+    # It runs until its marginal cost, 2 × output, is 10: that saves 25 in each of four hours.
+    plan = two_days(hydro).solve(gap=1e-6, **way)
+    assert plan.cost.total == pytest.approx(900, rel=1e-6)
+    assert plan.cost.water == pytest.approx(100, rel=1e-2)
+
+
+def test_before_stays_within_the_day():
+    seen = []
+    two_days(block()(lambda m: seen.append(m.before(np.array([1, 2, 3, 4])).tolist()))).solve()
+    assert seen[-1] == [2, 1, 4, 3]
+
+
+@every_way
+def test_a_review_adds_rows_until_it_is_content(way):
+    @dataclass(frozen=True)
+    class AtMostFifteen(gsep.Block):
+        def review(self, m):
+            over = np.flatnonzero(m.value(cheap_output(m)) > 15 + 1e-6)
+
+            def tighten(m):
+                m.require("limit", cheap_output(m)[over] <= 15, at=over)
+
+            return gsep.Review(costs={"limit": np.inf}, tighten=tighten) if over.size else None
+
+    plan = two_days(AtMostFifteen()).solve(**way)
+    assert (plan.status, plan.cost.total) == ("optimal", pytest.approx(55 * 10 + 45 * 50))
+
+
+@pytest.mark.parametrize(
+    ("hook", "write", "words"),
+    [
+        ("declare", lambda m: m.require("round", cp.square(m.variable("x")) >= 1), "'round' is not convex"),
+        ("declare", lambda m: m.hourly_cost("gain", -cp.square(m.variable("x"))), "'gain' is not convex"),
+        ("declare", lambda m: m.inject("a", cp.square(m.variable("x"))), "not convex"),
+        ("declare", lambda m: m.require("steep", cp.exp(m.variable("x")) <= 2), "'steep'"),
+        ("declare", lambda m: m.require("blank", m.variable("x") <= np.nan), "'blank'"),
+        ("declare", lambda m: m.require("plain", np.ones(4) <= 2), "no CVXPY constraint"),
+        ("declare", lambda m: m.inject("nowhere", m.variable("x")), "no bus 'nowhere'"),
+        ("declare", lambda m: m.inject("a", np.ones(3)), "4 steps"),
+        ("declare", lambda m: (m.variable("x"), m.variable("x")), "two variables called 'x'"),
+        ("declare", lambda m: m.offer_response("a", up=1, droop=0.05), "nameplate"),
+        ("couple", lambda m: m.inject("a", 1), "post in declare"),
+    ],
+)
+def test_a_faulty_block_is_named(hook, write, words):
+    with pytest.raises(gsep.InputError, match=f"'culprit'.*{words}"):
+        two_days(gsep.NetworkBlock(["a"]), block(hook, name="culprit")(write)).solve()
+
+
+def test_two_amendments_of_one_field_are_an_error():
+    planner = system([10], [unit("A", 100, min_output=0.1)], gsep.CommitmentBlock(), gsep.CommitmentBlock(name="again"))
+    with pytest.raises(gsep.InputError, match=r"'commitment'.*as 'again' does"):
+        planner.solve()
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_a_conflict_names_a_users_constraint(solver):
+    @block("couple")
+    def curfew(m):
+        m.require("quiet", cheap_output(m) <= np.array([99, 99, 99, 5]))
+
+    planner = system(
+        [10, 30, 20, 40], [unit("cheap", 100)], curfew, days=2, economics=gsep.Economics(unserved_cost=np.inf)
+    )
+    with pytest.raises(gsep.SolveError) as raised:
+        planner.solve(solver=solver)
+    assert raised.value.status == "infeasible"
+    assert set(raised.value.conflict) == {
+        "planner: balance for 'a' on day d2, hour 2",
+        "curfew: quiet on day d2, hour 2",
+        "demand: the upper limit on unserved_mw for 'a' on day d2, hour 2",
+    }

@@ -1,0 +1,80 @@
+import math
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import gsep
+from gsep.methods import solving
+from tests.systems import system, unit
+
+SOLVERS = pytest.mark.parametrize("solver", ["highs", "scip"])
+PEAKER = unit("peaker", 0, 50, candidate_mw=500, investment_per_kw=0.1)
+
+
+@SOLVERS
+@pytest.mark.parametrize("unserved_cost", [10_000, math.inf])
+def test_prices_hold_the_scarcity_rent(solver, unserved_cost):
+    # The peak hour alone pays the peaker's 100 a year.
+    economics = gsep.Economics(interest_rate=0, lifetime_years=1, unserved_cost=unserved_cost)
+    plan = system([40, 120, 30, 150], [unit("base", 100, 10), PEAKER], days=2, economics=economics).solve(
+        method="benders", solver=solver
+    )
+    assert plan.method == "benders"
+    assert plan.cost.total == pytest.approx(50 * 100 + 270 * 10 + 70 * 50)
+    assert plan.prices["a"].tolist() == pytest.approx([10, 50, 10, 150])
+
+
+@SOLVERS
+def test_an_unlimited_candidate(solver):
+    plan = system([4000, 12_000], [unit("A", 0, 1, candidate_mw=math.inf, investment_per_kw=0.1)], days=2).solve(
+        method="benders", solver=solver
+    )
+    assert plan.cost.total == pytest.approx(12_000 * 100 + 16_000)
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    """Small pieces, and no solver that stays loaded: a small case then takes the path of a whole year."""
+    monkeypatch.setattr(solving, "PIECE", 300)
+    monkeypatch.setattr(solving, "SOLVER_MEMORY_BYTES", 0)
+
+
+@SOLVERS
+def test_a_long_horizon_in_pieces(solver, small_pieces):
+    # With shed at 30 over its running cost, the peaker is worth building for the four highest hours, not for three.
+    demand = np.random.default_rng(0).permutation(np.arange(1.0, 301))
+    plan = system(
+        demand, [PEAKER], days=150, economics=gsep.Economics(interest_rate=0, lifetime_years=1, unserved_cost=80)
+    ).solve(method="benders", solver=solver, gap=1e-9)
+    assert plan.cost.total == pytest.approx(297 * 100 + 50 * demand.sum() + 30 * (1 + 2 + 3))
+    assert plan.unserved["a"].to_numpy() == pytest.approx(np.maximum(demand - 297, 0), abs=1e-6)
+    assert plan.prices["a"].to_numpy() == pytest.approx(np.select([demand > 297, demand == 297], [80, 60], 50))
+
+
+def test_yearly_limits_hold_across_pieces(small_pieces):
+    generators = [unit("coal", 100, 10, co2_per_mwh=1), unit("dam", 5, 0, max_mwh_per_year=100), unit("clean", 100, 30)]
+    scenarios = [gsep.Scenario("low", 0.5), gsep.Scenario("high", 0.5, demand_scale=2)]
+    plan = system([10] * 100, generators, gsep.PolicyBlock(co2_cap_tonnes=600), days=20, scenarios=scenarios).solve(
+        method="benders"
+    )
+    assert plan.cost.total == pytest.approx(600 * 10 + 800 * 30)
+    assert plan.summary["shadow_prices"] == pytest.approx({"co2_cap": 20})
+
+
+def test_auto_takes_benders_for_all_but_small_models():
+    assert gsep.read_case("three_bus").solve().method == "direct"
+    assert gsep.read_case("new_england").solve(gap=0.5).method == "benders"
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    def interrupt(progress):
+        if progress.stage == "benders, trial 2":
+            os.kill(os.getpid(), signal.SIGINT)
+
+    plan = gsep.read_case("new_england").solve(progress=interrupt)
+    assert (plan.status, plan.interrupted) == ("feasible", True)
+    assert plan.bound < plan.cost.total
+    assert gsep.verify(plan).ok
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -1,0 +1,47 @@
+import highspy
+import pyscipopt
+import pytest
+
+import gsep
+from tests.support import run_gsep
+from tests.systems import system, unit
+
+
+@pytest.mark.parametrize("ending", ["mps", "lp"])
+@pytest.mark.parametrize("formulation", ["compact", "literal"])
+def test_other_solvers_find_the_same_optimum(tmp_path, ending, formulation):
+    # B gives 40 MW of response, so A runs at 40; the upkeep is a constant. Two names differ only in what is illegal.
+    generators = [unit("A [1]", 100, 10, outage_rate=0.1, fixed_cost_per_kw=0.001), unit("A (1)", 200, 50, droop=0.05)]
+    file = tmp_path / f"model.{ending}"
+    assert (
+        gsep.export_model(
+            system([100], generators, gsep.ContingencyBlock(nominal_hz=60)), file, formulation=formulation
+        )
+        == ()
+    )
+    assert "generators.output_mw(A__1_,d1,1)" in file.read_text()
+    highs, scip = highspy.Highs(), pyscipopt.Model()
+    highs.readModel(str(file))
+    highs.run()
+    scip.readProblem(str(file))
+    scip.optimize()
+    assert (highs.getObjectiveValue(), scip.getObjVal()) == pytest.approx((3500, 3500))
+
+
+@pytest.mark.parametrize(
+    ("case", "change", "words"),
+    [
+        ("three_bus", "contingency.line_limits=true", "line limits"),
+        ("island", "frequency.max_nadir_deviation_hz=0.8", "cones"),
+    ],
+)
+def test_a_relaxation_says_so(tmp_path, case, change, words):
+    run = run_gsep("export", case, tmp_path / "model.mps", "--set", change)
+    assert run.exit_code == 0
+    assert "relaxation" in run.stderr
+    assert words in run.stderr
+
+
+def test_an_unknown_ending_writes_nothing(tmp_path):
+    assert run_gsep("export", "three_bus", tmp_path / "model.txt").exit_code == 2
+    assert not list(tmp_path.iterdir())
