@@ -76,12 +76,13 @@ def sweep(
     shared = _assignments(set)
     base = _changed(case, shared)
     reduction = None if days is None else reduce_days(base, days=days)
+    name = (reduction.planner if reduction else base).name
     jobs, refused = {}, {}
     for position, values in enumerate(combinations):
         try:
             planner = _changed(case, [*shared, *_assignments(values)])
             if reduction:
-                planner = replace(planner, horizon=planner.horizon.only(reduction.weights))
+                planner = replace(planner, horizon=planner.horizon.only(reduction.weights), name=name)
             jobs[position] = Job(planner)
         except InputError as error:
             refused[position] = error
@@ -89,7 +90,7 @@ def sweep(
         raise refused[0]
 
     warnings = (*base.warnings, *(reduction.warnings if reduction else ()))
-    unsolved = Sweep(name=base.name, runs=tuple(Run(labels=values) for values in combinations), warnings=warnings)
+    unsolved = Sweep(name=name, runs=tuple(Run(labels=values) for values in combinations), warnings=warnings)
     batch = Batch(unsolved, out, workers, scheduler, progress, solve_options)
     with batch.running():
         for position, refusal in refused.items():

@@ -94,8 +94,9 @@ def reduce_days(
     net_peak_error = _error(net_load_mw[kept].max(), net_load_mw.max())
     # With `peak`, the hour that sizes the system is in, and no option would cure a miss of the demand's own peak.
     missed = not peak and min(peak_error, net_peak_error) < -_PEAK_TOLERANCE
+    horizon = planner.horizon.only({names[day]: float(weight[day]) for day in chosen})
     return Reduction(
-        planner=replace(planner, horizon=planner.horizon.only({names[day]: float(weight[day]) for day in chosen})),
+        planner=replace(planner, horizon=horizon, name=f"{planner.name} ({len(chosen)} of {len(names)} days)".strip()),
         stands_for=pd.Series(names[nearest], index=names, name="representative"),
         distance_mw=float(probability @ apart_mw[np.arange(len(all_days)), nearest]),
         energy_error=_error(new_step_weight @ demand_mw, steps.weight @ demand_mw),

@@ -59,7 +59,7 @@ def sweep(
         "" if row == first else number_text(difference, 0, signed=True, unproven=not proven)
         for row, difference, proven in table[["difference", "proven"]].itertuples()
     ]
-    print_table(text)
+    print_table(text.rename_axis([key.replace(".", ".\n") for key in done.keys]))
     out.print(f"Costs are per year, and differences are from the first plan. {UNPROVEN_NOTE}")
     batches.finish(done, folder)
 

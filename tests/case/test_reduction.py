@@ -149,7 +149,7 @@ def test_the_command_writes_a_case_with_only_the_chosen_days(tmp_path):
     assert run.exit_code == 0
     assert "1 of 2 days" in run.stdout
     planner = gsep.read_case(tmp_path / "one")
-    assert planner.horizon.days == (gsep.Day("summer", 365, 6),)
+    assert (planner.name, planner.horizon.days) == ("Three buses (1 of 2 days)", (gsep.Day("summer", 365, 6),))
     assert len(planner.find(gsep.DemandBlock)[0].mw) == 6
 
 
