@@ -181,7 +181,7 @@ def _costs(name: str, row: np.ndarray, min_mw: float, max_mw: float, notes: Note
         if len(mw) < 2 or (np.diff(mw) <= 0).any():
             raise ValueError
         piece = np.clip(np.searchsorted(mw, ends) - 1, 0, len(mw) - 2)  # the outer pieces go on beyond their points
-        at_ends, bent = cost[piece] + (ends - mw[piece]) * (np.diff(cost) / np.diff(mw))[piece], len(mw) > 2
+        at_ends, bent = cost[piece] + (ends - mw[piece]) * (np.diff(cost) / np.diff(mw))[piece], np.bool(len(mw) > 2)
     line = linear_cost(min_mw, at_ends[0], max_mw, at_ends[1])
     if not math.isclose(
         line["marginal_cost"] * min_mw + line["no_load_cost_per_mw_h"] * max_mw, at_ends[0], abs_tol=1e-6

@@ -137,9 +137,9 @@ def _add_units(draft: Draft, units: Sequence[Row], source: Path, series: DayAhea
             continue
         row = _generator(unit, notes)
         if name in head:
-            notes.leave_out("Reservoirs and heat stores: these units follow their series", name)
+            notes.leave_out("The reservoirs and heat stores of units that follow their series", name)
         if series.has("Generator", name, "PMin MW"):
-            notes.leave_out("The series of least output: these units may be curtailed", name)
+            notes.leave_out("The series of least output, so these units may be curtailed", name)
         if series.has("Generator", name, "PMax MW"):
             profiles[name] = series.mw("Generator", name, "PMax MW") / size_mw
         elif name in head and series.has("Generator", head[name]["Storage"], "Natural_Inflow"):

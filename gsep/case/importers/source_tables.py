@@ -12,6 +12,7 @@ from gsep.case import limits
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog
 from gsep.case.source import read_table_file
+from gsep.case.tables.columns import log_blanks, log_cells
 from gsep.case.tables.numbers import NumberColumn, read_numbers
 from gsep.case.tables.table import Expected, Table
 from gsep.errors import InputError, listed
@@ -38,12 +39,8 @@ def select(table: Table, texts: Sequence[str], numbers: Sequence[str], optional:
         table.cells[table.cells[:, at[name]] == "NA", at[name]] = ""
     values = read_numbers(table, [NumberColumn(at[name], "", 0) for name in numeric], log)
     frame = pd.DataFrame(values, columns=numeric).reindex(columns=[*numbers, *optional])
-    unusable = [
-        (int(row), at[name])
-        for name in (*texts, *numbers)
-        for row in np.flatnonzero(table.blank[:, at[name]] | (name in numbers and np.isinf(frame[name].to_numpy())))
-    ]
-    log.add_each(unusable, lambda cell: table.problem(*cell, "It is blank or infinite.", "Give a value."))
+    log_blanks(table, [at[name] for name in (*texts, *numbers)], "Fill it in.", log)
+    log_cells(table, [at[name] for name in numeric], np.isinf(values), "{} is not finite.", "Give a number.", log)
     log.raise_errors()
     return frame.assign(**{name: table.texts(at[name]) for name in texts})
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gsep
-from tests.case.importers.sources import assets, network, optimum, pypsa_optimum, said
+from tests.case.importers.sources import assets, matpower_file, network, optimum, pypsa_optimum, said
 
 WIND = [0.9, 0.8, 0.3, 0.0, 0.2, 0.7]
 
@@ -145,6 +145,12 @@ def test_a_plan_goes_back_as_a_network_that_runs_at_the_plans_cost():
     assert not back.generators.p_nom_extendable.any()
     assert back.meta["gsep"]["status"] == "optimal"
     assert pypsa_optimum(back) == pytest.approx(plan.cost.operation, rel=1e-6)
+
+
+def test_a_line_without_a_rating_goes_back(tmp_path):
+    pytest.importorskip("pypsa")
+    plan = gsep.from_matpower(matpower_file(tmp_path), load_shape=[1]).planner.solve()
+    assert pypsa_optimum(gsep.to_pypsa(plan)) == pytest.approx(8760 * (90 * 10 + 60 * 30))
 
 
 def test_commitment_goes_back():

@@ -34,7 +34,7 @@ def with_each_attribute(kind):
     n.add("Carrier", "coal", co2_emissions=0.3)
     size = f"{SIZES[kind]}_nom"
     plain = {size: 5.0, f"{size}_min": 5.0, f"{size}_max": 9.0, f"{size}_extendable": True} | {
-        "Generator": {"bus": "a", "committable": True, "carrier": "coal"},
+        "Generator": {"bus": "a", "committable": True, "p_min_pu": 0.1, "carrier": "coal"},
         "Link": {"bus0": "a", "bus1": "b", "p_min_pu": -1.0},
         "StorageUnit": {"bus": "a"},
         "Store": {"bus": "a"},

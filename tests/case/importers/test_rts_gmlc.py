@@ -14,7 +14,9 @@ UNIT_COLUMNS = (
 )
 FILES = {
     "SourceData/bus.csv": "Bus ID,Area,MW Load\n1,7,30\n2,7,10\n3,7,0",
-    "SourceData/branch.csv": "UID,From Bus,To Bus,X,Tr Ratio,Cont Rating,STE Rating\nA,1,2,0.1,0,90,99\nT,2,3,0.2,1.5,50,60",
+    "SourceData/branch.csv": """UID,From Bus,To Bus,X,Tr Ratio,Cont Rating,STE Rating
+A,1,2,0.1,0,90,99
+T,2,3,0.2,1.5,50,60""",
     "SourceData/gen.csv": f"""{UNIT_COLUMNS}
 steam,1,Gas ST,NG,100,40,3,2,0.5,0.04,20,3,2,1,0.4,1,NA,12000,8000,NA,50,70,30,100,0,0
 wind,3,Wind,Wind,50,0,0,0,50,0,0,0,0,0,0,0,NA,0,0,NA,0,0,0,0,0,0

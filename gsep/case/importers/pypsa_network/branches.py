@@ -22,7 +22,7 @@ def passive_rows(branches: Sequence[Component], dc_buses: set[str], sizing: Sizi
     for branch, impedance in zip(branches, impedances, strict=True):
         if not impedance:
             branch.assume(f"A reactance of 0 is {_NEGLIGIBLE:g} of the others' median")
-        branch.skip("x", "type", "tap_ratio", "num_parallel")
+        branch.skip("x", "tap_ratio", "type", *(("length", "num_parallel", "tap_position") if branch["type"] else ()))
         size = sizing.read(branch, has_upkeep=False).times(branch["s_max_pu"])
         rows.append(_row(branch, size, sizing, reactance_pu=tidy(impedance or _NEGLIGIBLE * typical)))
     return rows

@@ -16,10 +16,11 @@ from gsep.case.importers.pypsa_network.snapshots import Calendar
 from gsep.errors import InputError, Problem
 
 # These play no part in PyPSA's optimisation, or only by way of what it derives from them.
-_DESCRIPTIVE = frozenset(
-    "b build_year carrier color control g length lifetime location model nice_name num_parallel q_set r tap_position "  # noqa: SIM905
-    "tap_ratio tap_side terrain_factor type unit v_ang_min v_mag_pu_max v_mag_pu_min v_mag_pu_set v_nom weight x y".split()
-)
+_DESCRIPTIVE = {
+    *("b", "build_year", "carrier", "color", "control", "g", "length", "lifetime", "location", "model", "nice_name"),
+    *("num_parallel", "q_set", "r", "tap_position", "tap_side", "terrain_factor", "type", "unit", "v_ang_min"),
+    *("v_mag_pu_max", "v_mag_pu_min", "v_mag_pu_set", "v_nom", "weight", "x", "y"),
+}
 _NOT_OF_THE_SYSTEM = ("LineType", "TransformerType", "SubNetwork")
 
 

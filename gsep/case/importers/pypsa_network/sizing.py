@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from gsep.case.importers.draft import Row, tidy
 from gsep.case.importers.pypsa_network.components import Component
 from gsep.economics import Economics
@@ -34,7 +36,7 @@ class Size:
 
     @property
     def built(self) -> float:
-        return min(max(self.optimised - self.existing, 0.0), self.candidate)
+        return min(max(self.optimised - self.existing, 0.0), self.candidate) if self.candidate else 0.0
 
 
 @dataclass
@@ -91,4 +93,4 @@ class Sizing:
         if math.isnan(rate) or rate <= -1:
             raise component.fault("overnight_cost needs a discount_rate.", "Give one, such as 0.05.")
         years = component["lifetime"] if component["lifetime"] == math.inf else component.positive("lifetime")
-        return float(overnight_cost * costs.annuity(rate, years) * component.calendar.years)
+        return float(overnight_cost * costs.annuity(np.float64(rate), years) * component.calendar.years)

@@ -12,7 +12,7 @@ from gsep.case.importers.pypsa_network.sizing import Size, Sizing
 
 def is_reservoir(unit: Component) -> bool:
     """Whether a storage unit cannot charge from the grid."""
-    return unit.static["p_min_pu"] == 0 or unit.static["efficiency_store"] == 0
+    return 0 in (unit.static["p_min_pu"], unit.static["efficiency_store"])
 
 
 def storage_unit_row(unit: Component, sizing: Sizing) -> Row:

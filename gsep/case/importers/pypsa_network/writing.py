@@ -226,7 +226,7 @@ def _add_missing_buses_and_carriers(network: Any) -> None:
 
 def _left_out(plan: Plan) -> list[str]:
     planner = plan.planner
-    carried = {block.name for kind in _CARRIED_BLOCKS for block in planner.find(kind)}
+    carried = {block.name for block in planner.blocks if isinstance(block, _CARRIED_BLOCKS)}
     others = [name for name in plan.blocks if name not in carried]
     policies = planner.find(PolicyBlock)
     notes = {
