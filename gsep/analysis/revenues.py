@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from gsep.analysis.readback.assets import Assets
+from gsep.analysis.readback.ramps import inertia_power_mw
+from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import columns_of, figure, positions, record_table, step_values
 from gsep.analysis.verification.schedule import starts_mw
 from gsep.blocks.base import KW_PER_MW
+from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.policy import PolicyBlock
 from gsep.errors import InputError, Problem
 from gsep.plan import Plan
@@ -27,7 +30,7 @@ def revenues(plan: Plan) -> pd.DataFrame:
     The rows are indexed by name, and have a `kind`, `bus` and `technology`. The other columns are money a year:
 
     - `energy_revenue`: net output at its bus's price; for a line, flow times the difference in price.
-    - `response_revenue`: the upward response that it holds, at the price of covering the other units' outages.
+    - `response_revenue`: the response that it holds, at the price of covering outages and of limiting the nadir.
     - `inertia_revenue`: its inertia at the price of inertia.
     - `policy_revenue`: its part in a CO2 cap, a renewable share and a reserve margin, at their shadow prices.
     - `outage_cost`: what its own outages cost the system, at the margin.
@@ -39,7 +42,11 @@ def revenues(plan: Plan) -> pd.DataFrame:
         raise InputError(Problem(text, "Get one from solve or read_result."))
     system = System(plan)
     recorded = pd.concat([_generators(system), _stores(system), _lines(system), _users_blocks(system)])
-    table = pd.concat([recorded, *_outages(system)]).groupby(level=["kind", "name"], sort=False).sum()
+    table = (
+        pd.concat([recorded, *_outages(system), *_other_response(system)])
+        .groupby(level=["kind", "name"], sort=False)
+        .sum()
+    )
     table = table.reindex(columns=[*REVENUES, *COSTS], fill_value=0.0).astype(float)
     table.loc[~table.index.isin(recorded.index), ["energy_revenue", "cost"]] = np.nan
     table["margin"] = table[list(REVENUES)].sum(axis=1, skipna=False) - table[list(COSTS)].sum(axis=1)
@@ -128,6 +135,7 @@ def _users_blocks(system: System) -> pd.DataFrame:
     return _rows(
         [(block, block) for block in blocks],
         energy_revenue=worth("injection_mw", "prices") - worth("withdrawal_mw", "prices"),
+        response_revenue=worth("down_mw", "down_response_prices"),
         inertia_revenue=worth("inertia_mws", "inertia_prices"),
         cost=[sum(plan.figures["user_costs"][block].values()) for block in blocks],
     )
@@ -135,8 +143,8 @@ def _users_blocks(system: System) -> pd.DataFrame:
 
 def _outages(system: System) -> list[pd.DataFrame]:
     plan, hours = system.plan, system.calendar.expected_hours
-    responders = record_table(plan.tables.get("responders"), "responders", ["unit", "bus"], []).index
-    keys, buses = list(responders.get_level_values("unit")), responders.get_level_values("bus")
+    has_droop = record_table(plan.tables.get("responders"), "responders", ["unit", "bus"], ["has_droop"])["has_droop"]
+    keys, buses = (list(has_droop.index.get_level_values(level)) for level in ("unit", "bus"))
     units = record_table(plan.tables.get("outage_rates"), "outage_rates", ["unit"], ["units"])["units"]
     tripping = list(units.index)
 
@@ -145,9 +153,21 @@ def _outages(system: System) -> list[pd.DataFrame]:
     # A unit cannot cover its own loss, though it can cover that of the other units in its row.
     own_price = step_values(plan, "outage_prices", keys, optional=True) / units.reindex(keys, fill_value=1).to_numpy()
     earned = _worth(system, held_mw, "response_prices", bus) - hours @ (held_mw * own_price)
+    earned += np.where(
+        has_droop, *(_worth(system, held_mw, f"nadir_{kind}_prices", bus) for kind in ("governor", "fast"))
+    )
     prices = step_values(plan, "outage_prices", tripping, optional=True)
     caused = hours @ (prices * step_values(plan, "outage_loss", tripping))
     return [_rows(owners(system, keys), response_revenue=earned), _rows(owners(system, tripping), outage_cost=caused)]
+
+
+def _other_response(system: System) -> Iterator[pd.DataFrame]:
+    """Downward response earns too. Power that imitates inertia is paid as inertia, and not again as fast response."""
+    for settings in system.plan.planner.find(ContingencyBlock):
+        plants = Response(system, settings)
+        earned = _worth(system, plants.count * plants.down_mw, "down_response_prices", plants.bus)
+        earned -= _worth(system, inertia_power_mw(plants), "nadir_fast_prices", plants.bus)
+        yield _rows(owners(system, plants.names), response_revenue=earned)
 
 
 def owners(system: System, keys: Sequence[str]) -> list[Asset]:

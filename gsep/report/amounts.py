@@ -48,12 +48,24 @@ class Amounts(System):
             table[block] = table.get(block, 0) + fed - drawn
         return self.denoised(table)
 
-    def prices(self, table: str) -> pd.DataFrame:
-        """Over the buses: the least price, the most, and the mean, which is weighted by demand where there is any."""
-        prices, weights = step_values(self.plan, table, self.buses), np.maximum(self.demand_mw, 0)
+    def prices(self, *tables: str) -> pd.DataFrame:
+        """The sum of some tables of prices, over the buses: the least, the most, and the mean weighted by demand."""
+        prices = np.sum([step_values(self.plan, table, self.buses, optional=True) for table in tables], axis=0)
+        weights = np.maximum(self.demand_mw, 0)
         weights[~weights.any(axis=1)] = 1
         mean = np.average(prices, axis=1, weights=weights)
         return pd.DataFrame({"min": prices.min(axis=1), "max": prices.max(axis=1), "mean": mean})
+
+    @cached_property
+    def response_prices(self) -> dict[str, pd.DataFrame]:
+        """The full price of upward response. Under a nadir limit, speed has a price too."""
+        if "nadir_governor_prices" not in self.plan.tables:
+            return {"response": self.prices("response_prices")} if "response_prices" in self.plan.tables else {}
+        return {
+            f"{kind} response": self.prices("response_prices", f"nadir_{kind}_prices")
+            for kind in ("governor", "fast")
+            if f"nadir_{kind}_prices" in self.plan.tables
+        }
 
     def over_the_year(self, by_step: np.ndarray | pd.Series) -> np.ndarray:
         """The mean over the expected year."""
@@ -93,12 +105,12 @@ class Amounts(System):
 
     @cached_property
     def worst_falls(self) -> pd.DataFrame:
-        """Each unit's outage with the deepest fall in frequency, the worst first. The fastest fall of all comes second."""
+        """Each unit's deepest fall in frequency, the worst first. The fastest fall of all comes second."""
         if not (self.units.field("inertia_s").any() or self.stores.field("inertia_s").any()):
             return worst_states(self.plan, 0)
         states = worst_states(self.plan, len(self.calendar) * (len(self.units.names) + len(self.stores.names)))
         deepest, fastest = states.drop_duplicates("unit"), states.nlargest(1, "rocof_hz_per_s")
-        return pd.concat([deepest[:1], fastest, deepest[1:]]).drop_duplicates()
+        return pd.concat([deepest[:1], fastest, deepest[1:]]).drop_duplicates(ignore_index=True)
 
     @cached_property
     def revenues(self) -> pd.DataFrame:

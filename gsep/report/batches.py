@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 from gsep.analysis.batch.runs import Runs, label_text
 from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, is_proven
 from gsep.analysis.study import Study
@@ -11,10 +9,10 @@ from gsep.analysis.study.variants import FIXED, GAS_ONLY, GOVERNORS, PRICES, STO
 from gsep.analysis.sweep import Sweep
 from gsep.report.colours import technology_markers
 from gsep.report.comparison import Comparison, Entry, built_technologies
-from gsep.report.document import chart, opening, sections
+from gsep.report.document import chart, opening, sections, side_by_side
 from gsep.report.drawing import Markers, stacked_bars
 from gsep.report.markup import Html, bullets, folded, joined, note, table
-from gsep.report.wording import counted, money, percent, security, series
+from gsep.report.wording import counted, money, percent, series
 
 _PARTS = {
     "A": "Planning for outages",
@@ -32,32 +30,34 @@ _FINDINGS = (
 
 
 def sweep_content(sweep: Sweep) -> Html:
-    comparison, _ = _compared(sweep, f"Each run is named by its {series(sweep.keys)}.")
+    comparison, _ = _compared(sweep)
+    varied = f"The sweep varies {series(sweep.keys)}. Each run is named by its values."
     contents = comparison.sections() | {"The results": [_folders(sweep)]}
-    return joined([opening(comparison.answer(), [], _warnings(sweep)), sections(contents)])
+    return joined([opening([varied, *comparison.answer()], [], _warnings(sweep)), sections(contents)])
 
 
 def study_content(study: Study) -> Html:
     comparison, markers = _compared(study)
-    contents: dict[str, list[str]] = {heading: [] for heading in _PARTS.values()}
+    parts: dict[str, list[Html]] = {part: [] for part in _PARTS}
     for number, each in study.tables.items():
-        text = each.text.rename_axis(["Storage price", ""])
-        contents[_PARTS[each.part]].append(table(text, f"Table {number}. {each.title}"))
+        prices, metrics = (each.text.index.get_level_values(level) for level in range(2))
+        text = each.text.set_index([prices.where(~prices.duplicated(), ""), metrics]).rename_axis(["Storage price", ""])
+        parts[each.part].append(table(text, f"Table {number}. {each.title}"))
+    contents: dict[str, list[str]] = {_PARTS[part]: [side_by_side(*tables)] for part, tables in parts.items()}
     contents[_PARTS["A"]].insert(0, _figure_2(study, markers))
     contents["The runs"] = [comparison.table(differences=False), _folders(study)]
-    verdicts = Counter(security(run.summary) for run in study.runs if run.summary)
-    proof = f"{comparison.proof()} Secure after every outage: {verdicts['secure']} of the {verdicts['secure'] + verdicts['not secure']} tested."
+    proof = f"{comparison.proof()} {comparison.security()}"
     legend = note("PFR is primary frequency response. M is a million a year, and Δ a change.", UNPROVEN_NOTE)
     findings = [_finding(study, *each) for each in _FINDINGS]
     return joined([opening([*findings, proof], [], _warnings(study)), legend, sections(contents)])
 
 
-def _compared(batch: Runs, labels: str = "") -> tuple[Comparison, Markers]:
+def _compared(batch: Runs) -> tuple[Comparison, Markers]:
     entries = [
         Entry(", ".join(map(label_text, run.labels.values())), run.status, run.summary, run.error) for run in batch.runs
     ]
     markers = technology_markers(built_technologies(run.summary for run in batch.runs))
-    return Comparison(entries, markers, "run", labels), markers
+    return Comparison(entries, markers, "run", ", ".join(batch.keys)), markers
 
 
 def _warnings(batch: Runs) -> list[str]:

@@ -1,4 +1,4 @@
-"""A colour for each technology, from Okabe and Ito's and Paul Tol's sets for colour-blind readers."""
+"""A colour for each technology, such that colour-blind readers too tell them apart. Most are Okabe and Ito's."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 # Each colour with the words that claim it, in the order in which technologies are stacked.
 _FAMILIES = {
     "#CC79A7": "nuclear uranium",
-    "#454545": "coal lignite",
+    "#2B2B2B": "coal lignite",
     "#332288": "hydro ror",
     "#882255": "biomass biogas geothermal waste",
     "#E69F00": "gas ccgt ocgt ng",
@@ -19,7 +19,7 @@ _FAMILIES = {
     "#F0E442": "solar pv rtpv csp",
     "#009E73": "storage battery bess phs",
 }
-_SPARE = ("#BBBBBB", "#0072B2")
+_SPARE = ("#0072B2", "#BBBBBB")
 _HATCHES = ("", "/", ".", "\\", "x", "-", "|", "+")
 
 # For what is no technology. Shades of one hue, which differ in lightness and so for every reader.
@@ -44,7 +44,7 @@ def technology_markers(technologies: Iterable[str]) -> dict[str, dict[str, Any]]
     family = {name: _family(name) for name in sorted(set(technologies), key=lambda name: (len(name), name))}
     unclaimed = [colour for colour in (*_SPARE, *_FAMILIES) if colour not in family.values()]
     spare = itertools.cycle(unclaimed)
-    sharing: dict[str, list[str]] = {colour: [] for colour in (*_FAMILIES, *_SPARE)}
+    sharing: dict[str, list[str]] = {colour: [] for colour in (*_SPARE, *_FAMILIES)}
     for name, colour in family.items():
         sharing[colour or next(spare)].append(name)
     return {

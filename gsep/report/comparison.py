@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -35,26 +36,26 @@ def built_technologies(summaries: Iterable[Summary | None]) -> list[str]:
 
 
 class Comparison:
-    """Differences are from the first run with a plan. `labels` says in a sentence what the labels are, if they need it."""
+    """Differences are from the first run with a plan. `heading` stands over the labels."""
 
-    def __init__(self, entries: Sequence[Entry], markers: Markers, noun: str, labels: str = "") -> None:
-        self._entries, self._markers, self._noun, self._labels = entries, markers, noun, labels
+    def __init__(self, entries: Sequence[Entry], markers: Markers, noun: str, heading: str) -> None:
+        self._entries, self._markers, self._noun, self._heading = entries, markers, noun, heading
         self._planned = [(entry.label, entry.summary) for entry in entries if entry.summary]
 
     def answer(self) -> list[str]:
-        if not self._planned:
-            return [f"None of the {counted(len(self._entries), self._noun)} has a plan."]
-        return [f"{self._labels} {self._cheapest()}".strip(), self._security(), self.proof()]
+        return [self._cheapest(), self.security(), self.proof()] if self._planned else [self.proof()]
 
     def proof(self) -> str:
-        statuses = pd.Series([entry.status for entry in self._entries]).value_counts()
-        without = len(self._entries) - len(self._planned)
-        counts = [f"{statuses['optimal']:,} optimal"] if "optimal" in statuses else []
-        counts += [f"{statuses['feasible']:,} feasible but not proven optimal"] if "feasible" in statuses else []
-        counts += [f"{without:,} without a plan"] if without else []
+        statuses, runs = Counter(entry.status for entry in self._entries), counted(len(self._entries), self._noun)
+        counts = {
+            "optimal": statuses["optimal"],
+            "feasible but not proven optimal": statuses["feasible"],
+            "without a plan": len(self._entries) - len(self._planned),
+        }
+        parts = [f"{count:,} {'is' if count == 1 else 'are'} {what}" for what, count in counts.items() if count]
         gaps = [summary["gap"] for _, summary in self._planned]
         worst = "Some have no bound." if None in gaps else f"The largest gap is {percent(max(gaps))}." if gaps else ""
-        return f"Of the {counted(len(self._entries), self._noun)}: {series(counts)}. {worst}"
+        return f"Of the {runs}, {series(parts)}. {worst}".strip()
 
     def _cheapest(self) -> str:
         (label, best), *others = sorted(self._planned, key=lambda pair: pair[1]["cost"]["total"])
@@ -70,19 +71,20 @@ class Comparison:
             verdict = f"The bounds do not prove it cheaper than {series(close)}."
         return (
             f"The cheapest is “{label}”, at {money(cost)} a year. {verdict} The dearest, “{dearest_label}”, costs "
-            f"{money(more)}{share} more{'' if is_proven(best, dearest) else ', which is not proven'}."
+            f"{money(more)}{share} more{'' if is_proven(best, dearest) else ', which is not proven'}.{self._unlike()}"
         )
 
-    def _security(self) -> str:
-        verdicts = pd.Series([security(summary) for _, summary in self._planned]).value_counts()
-        tested = len(self._planned) - verdicts.get("not tested", 0)
-        if not tested:
+    def _unlike(self) -> str:
+        untested = [f"“{label}”" for label, summary in self._planned if security(summary) == "not tested"]
+        is_mixed = 0 < len(untested) < len(self._planned)
+        return f" The costs are not like for like: outages are left out of {series(untested)}." if is_mixed else ""
+
+    def security(self) -> str:
+        verdicts = Counter(security(summary) for _, summary in self._planned)
+        if not (tested := verdicts["secure"] + verdicts["not secure"]):
             return "None was planned for outages, so whether any is secure is unknown."
-        secure = f"Secure after every outage: {verdicts.get('secure', 0):,} of {tested:,}."
-        if tested == len(self._planned):
-            return secure
-        untested = series([f"“{label}”" for label, summary in self._planned if security(summary) == "not tested"])
-        return f"{secure} Outages are left out of {untested}, and so is their cost."
+        secure = f"{verdicts['secure'] or 'none'} {'are' if verdicts['secure'] > 1 else 'is'} secure"
+        return f"Of the {counted(tested, self._noun)} tested against outages, {secure} (sheds no load after any)."
 
     def sections(self) -> dict[str, list[str]]:
         if not self._planned:
@@ -91,6 +93,7 @@ class Comparison:
             {cost_term(term): cost for term, cost in each["cost"].items() if term != "total"}
             for _, each in self._planned
         )
+        costs = costs.loc[:, costs.any()]
         scale, unit = money_unit(costs.abs().sum(axis=1).max())
         built = self._frame(_built_mw(summary) for _, summary in self._planned)
         return {
@@ -104,7 +107,7 @@ class Comparison:
 
     def table(self, *, differences: bool = True) -> Html:
         rows = [self._figures(entry, differences) for entry in self._entries]
-        text = pd.DataFrame(rows, pd.Index([entry.label for entry in self._entries], name=self._noun.capitalize()))
+        text = pd.DataFrame(rows, pd.Index([entry.label for entry in self._entries], name=self._heading))
         failures = [f"{entry.label}: {entry.error}" for entry in self._entries if entry.error]
         return Html(table(text.fillna(NO_FIGURE), words=["Status", "Outages"]) + bullets(failures))
 

@@ -17,7 +17,7 @@ NUMBER = ",.5~r"  # as d3 formats: five digits, with no trailing zeros
 
 _LONGEST_LABEL, _ROW_PX = 22, 28
 _AXIS = {"automargin": True, "gridcolor": GRID, "zerolinecolor": SLATE, "exponentformat": "none"}
-_AXIS |= {"separatethousands": True, "hoverformat": NUMBER, "title": {"standoff": 8}}
+_AXIS |= {"separatethousands": True, "hoverformat": NUMBER, "ticklabelstandoff": 4, "title": {"standoff": 8}}
 _TEMPLATE = go.layout.Template(
     layout={
         "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},
@@ -58,7 +58,7 @@ def nothing(reason: str) -> go.Figure:
 def by_rows(title: str, names: pd.Index, unit: str) -> go.Figure:
     """Empty axes with a row for each name, from the top down."""
     chart = figure(title, x=unit, height=150 + _ROW_PX * len(names))
-    labels = {"tickvals": np.arange(len(names)), "ticktext": [short(name) for name in names], "ticklabelstandoff": 6}
+    labels = {"tickvals": np.arange(len(names)), "ticktext": [short(name) for name in names]}
     return chart.update_yaxes(**labels, range=[len(names) - 0.5, -0.5], showgrid=False, zeroline=False, fixedrange=True)
 
 
@@ -88,9 +88,9 @@ def stacked_bars(title: str, values: pd.DataFrame, unit: str, markers: Markers) 
     return chart
 
 
-def add_key(chart: go.Figure, name: str, style: Mapping[str, Any] | None = None) -> None:
-    """An entry in the legend that stands for a style, and for no one series."""
-    chart.add_bar(x=[None], y=[None], orientation="h", name=name, marker=style or marker(SLATE))
+def add_key(chart: go.Figure, name: str, opacity: float) -> None:
+    """An entry in the legend that stands for how strong a colour is, and for no one series."""
+    chart.add_bar(x=[None], y=[None], orientation="h", name=name, marker=marker(SLATE), opacity=opacity)
     chart.update_layout(legend={"itemclick": False, "itemdoubleclick": False})
 
 
@@ -98,4 +98,4 @@ def largest(values: pd.DataFrame, count: int, title: str) -> tuple[str, pd.DataF
     """The title and the rows with the largest sums. The title says so if rows were left out."""
     size = values.abs().sum(axis=1).to_numpy()
     order = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
-    return title + (f": the first {count} of {len(order):,}" if len(order) > count else ""), values.iloc[order[:count]]
+    return title + (f" (top {count} of {len(order):,})" if len(order) > count else ""), values.iloc[order[:count]]

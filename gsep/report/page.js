@@ -16,6 +16,12 @@ async function drawShown() {
     }
     const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // a finger must scroll the page
+    if (chart.offsetWidth < 400) {
+      // Here the legend wraps and the days' names stand upright, which would leave the plot no room.
+      const entries = data.filter((trace) => trace.showlegend !== false).length;
+      layout.height += 10 * entries + (layout.xaxis?.type === "category" ? 50 : 0);
+      layout.font = { size: 11 };
+    }
     await Plotly.newPlot(chart, data, layout, config);
     await new Promise((resume) => setTimeout(resume)); // the page stays usable meanwhile
   }

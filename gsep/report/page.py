@@ -19,8 +19,8 @@ from gsep.report.colours import technology_markers
 from gsep.report.comparison import Comparison, Entry, built_technologies
 from gsep.report.document import OPENING, document, opening, sections
 from gsep.report.markup import Html, joined, picker
-from gsep.report.result import result_content
-from gsep.report.wording import counted
+from gsep.report.result import audit_of, distrust, result_content
+from gsep.report.wording import counted, series
 
 Source = Plan | Sweep | Study | str | os.PathLike[str]
 
@@ -89,9 +89,10 @@ def _read(source: Source) -> Plan | Sweep | Study:
     if not isinstance(source, str | os.PathLike):
         text = f"A {type(source).__name__} cannot be reported."
         raise InputError(Problem(text, "Give a plan, a sweep, a study, or the folder of one."))
-    if os.path.isfile(Path(source) / "sweep.json"):
-        return read_sweep(Path(source))
-    return read_study(Path(source)) if os.path.isfile(Path(source) / "study.json") else read_result(source)
+    folder = Path(source)
+    if (folder / "sweep.json").is_file():
+        return read_sweep(folder)
+    return read_study(folder) if (folder / "study.json").is_file() else read_result(folder)
 
 
 def _content(sources: Mapping[str, Plan | Sweep | Study]) -> tuple[str, Html]:
@@ -104,7 +105,7 @@ def _content(sources: Mapping[str, Plan | Sweep | Study]) -> tuple[str, Html]:
         case [Study() as study]:
             return f"{study.name or 'A case'}: a study of frequency response", study_content(study)
         case [Plan() as plan]:
-            return plan.planner.name or "Plan", result_content(plan)
+            return plan.planner.name or "Plan", result_content(plan, audit_of(plan))
     plans = {label: each for label, each in sources.items() if isinstance(each, Plan)}
     if len(plans) < len(sources):
         text = "A sweep or a study cannot be compared with anything else."
@@ -116,7 +117,14 @@ def _several(plans: Mapping[str, Plan]) -> Html:
     entries = [Entry(label, plan.status, plan.summary) for label, plan in plans.items()]
     names = [name for plan in plans.values() for name in technologies(plan)]
     markers = technology_markers([*names, *built_technologies(entry.summary for entry in entries)])
-    comparison = Comparison(entries, markers, "plan")
-    details = {label: result_content(plan, markers, f"plan-{n}-") for n, (label, plan) in enumerate(plans.items(), 1)}
+    comparison = Comparison(entries, markers, "plan", "Plan")
+    audits = {label: audit_of(plan) for label, plan in plans.items()}
+    faulty = [f"“{label}”" for label, audit in audits.items() if not audit.ok]
+    details = {
+        label: result_content(plan, audits[label], markers, f"plan-{n}-")
+        for n, (label, plan) in enumerate(plans.items(), 1)
+    }
     contents = comparison.sections() | {"Each plan in full": [picker("Plan", details)]}
-    return joined([opening(comparison.answer(), [], []), sections(contents)])
+    return joined(
+        [opening([distrust(series(faulty)) if faulty else "", *comparison.answer()], [], []), sections(contents)]
+    )

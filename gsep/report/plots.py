@@ -33,6 +33,9 @@ from gsep.report.wording import cost_term, money_unit, number
 
 Days = str | Sequence[str] | None
 _MOST_ROWS = 15
+_SCARCE = 20  # times the usual price: a few such hours would flatten all the others
+_SCALE_ON_TOP = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "ypad": 4}
+_SCALE_ON_TOP |= {"len": 220, "lenmode": "pixels", "thickness": 10, "outlinewidth": 0}
 
 
 class Plots:
@@ -42,8 +45,8 @@ class Plots:
     show all days: step by step up to 14, and beyond that with one figure a day.
     """
 
-    def __init__(self, plan: Plan, markers: Markers | None = None) -> None:
-        self._plan, self._amounts = plan, Amounts(plan)
+    def __init__(self, plan: Plan, amounts: Amounts | None = None, markers: Markers | None = None) -> None:
+        self._plan, self._amounts = plan, amounts or Amounts(plan)
         self._markers = markers or technology_markers(technologies(plan))
 
     def capacity(self) -> go.Figure:
@@ -59,10 +62,11 @@ class Plots:
         }
         for part, (values, opacity) in parts.items():
             for name in mw.index:
-                style = self._markers[name] | {"opacity": opacity}
-                add_bars(chart, values.where(mw.index == name), part, style, showlegend=False)
+                add_bars(
+                    chart, values.where(mw.index == name), part, self._markers[name], opacity=opacity, showlegend=False
+                )
             if values.any():
-                add_key(chart, part, marker(SLATE) | {"opacity": opacity})
+                add_key(chart, part, opacity)
         return chart.update_layout(showlegend=True)
 
     def built_by_bus(self) -> go.Figure:
@@ -73,7 +77,7 @@ class Plots:
 
     def costs(self) -> go.Figure:
         """The yearly cost by term."""
-        costs = pd.Series(dict(self._plan.cost), dtype=float).rename(cost_term)
+        costs = pd.Series(dict(self._plan.cost), dtype=float).rename(cost_term).loc[lambda costs: costs != 0]
         scale, unit = money_unit(costs.abs().max())
         chart = by_rows("Cost by term", costs.index, unit)
         add_bars(chart, costs / scale, "cost", marker(SLATE), showlegend=False)
@@ -116,14 +120,26 @@ class Plots:
 
     def prices(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
         """The price of energy: its mean over the buses, weighted by demand, and its range."""
-        return self._prices(self._timeline(scenario, days), "prices", "The price of energy", "Money per MWh")
+        time, prices = self._timeline(scenario, days), self._amounts.prices("prices")
+        chart = _price_chart(time, prices, "The price of energy", "Money per MWh")
+        usual, peak = np.percentile(time.pick(prices["mean"]), 75), float(time.pick(prices["max"]).max())
+        if peak > _SCARCE * usual > 0:
+            chart.update_yaxes(range=[max(min(0, 1.1 * time.pick(prices["min"]).min()), -5 * usual), 5 * usual])
+            chart.layout.title.text += f". Peaks of up to {number(peak)} are cut off"
+        return chart
 
     def response_prices(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
-        """The price of holding one MW of upward response for an hour."""
-        time = self._timeline(scenario, days)
-        if not np.any(self._plan.tables.get("response_prices", 0)):
+        """The price of holding one MW of upward response for an hour, with what it does for the nadir."""
+        time, kinds = self._timeline(scenario, days), self._amounts.response_prices
+        if not any(prices.any(axis=None) for prices in kinds.values()):
             return nothing("Response has no price in this plan.")
-        return self._prices(time, "response_prices", "The price of response", "Money per MW and hour")
+        title, unit = "The price of response", "Money per MW and hour"
+        if len(kinds) == 1:
+            return _price_chart(time, next(iter(kinds.values())), title, unit)
+        chart = time.chart(title, unit)
+        for (name, prices), colour, width in zip(kinds.items(), (SHADES[1], INK), (4, 1.5), strict=True):
+            _add_line(chart, time, time.pick(prices["mean"]), name, color=colour, width=width)
+        return chart
 
     def inertia(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
         """The inertia of the whole system before any outage, with a FrequencyBlock."""
@@ -133,7 +149,7 @@ class Plots:
         one_bus_each = np.unique(amounts.island, return_index=True)[1]
         mws = step_values(self._plan, "inertia", amounts.buses)[:, one_bus_each].sum(axis=1)
         chart = time.chart("Inertia", "MW·s", "least").update_yaxes(rangemode="tozero").update_layout(showlegend=False)
-        return _add_line(chart, time, time.pick(mws, "min"), "inertia")
+        return _add_line(chart, time, time.pick(mws, "min"), "inertia", width=2)
 
     def network(self) -> go.Figure:
         """A map of the buses and lines, by peak loading. Places follow from the lines, and are not geographic."""
@@ -143,10 +159,12 @@ class Plots:
         """How far from nominal the frequency settles, for the loss of each unit in each step."""
         time, units = self._timeline(scenario, days), columns_of(self._plan, "outage_deviation")
         hz = np.abs(step_values(self._plan, "outage_deviation", units))
-        title, shown = largest(pd.DataFrame(time.pick(hz, "max").T, units), _MOST_ROWS, "Frequency after each outage")
+        title, shown = largest(
+            pd.DataFrame(time.pick(hz, "max").T, units), _MOST_ROWS, "Frequency after the loss of each unit"
+        )
         if shown.empty:
             return nothing("No outage moves the frequency.")
-        chart = time.chart(title, "The unit that trips", "worst")
+        chart = time.chart(title, "", "worst")
         chart.add_heatmap(
             x=time.labels,
             z=shown.to_numpy(),
@@ -158,8 +176,8 @@ class Plots:
             hovertemplate="%{y}<br>%{x}<br>%{z:.3f} Hz off nominal<extra></extra>",
         )
         chart.update_yaxes(tickvals=np.arange(len(shown)), ticktext=list(map(short, shown.index)), zeroline=False)
-        chart.update_yaxes(autorange="reversed", showgrid=False, ticklabelstandoff=6)
-        return chart.update_layout(height=230 + 22 * len(shown), hovermode="closest", showlegend=False)
+        chart.update_yaxes(autorange="reversed", showgrid=False, ticks="")
+        return chart.update_layout(height=210 + 22 * len(shown), hovermode="closest", showlegend=False, margin_b=72)
 
     def outage_shed(self) -> go.Figure:
         """The units whose loss sheds load, by the energy that it is expected to shed."""
@@ -200,36 +218,16 @@ class Plots:
                 chart.add_bar(x0=time.labels[0], y=time.pick(by_step[name]), name=plain(name), marker=style)
         return chart
 
-    def _prices(self, time: Timeline, table: str, title: str, unit: str) -> go.Figure:
-        prices = self._amounts.prices(table)
-        least, mean, most = (time.pick(prices[name]) for name in ("min", "mean", "max"))
-        # A few hours of scarcity would flatten all the others.
-        usual = max(2 * np.percentile(np.abs(mean), 90), 0)
-        is_cut = most.max() > 2 * usual > 0
-        chart = time.chart(title, unit).update_yaxes(rangemode="tozero")
-        if is_cut:
-            chart.update_yaxes(
-                range=[min(0, 1.1 * least.min()), usual], title=f"{unit}<br>(peaks reach {number(most.max())})"
-            )
-        if differ := not np.allclose(least, most, rtol=1e-3):
-            _add_line(chart, time, least, "cheapest bus", width=0, color=PALE).data[-1].showlegend = False
-            _add_line(chart, time, most, "dearest bus", width=0, color=PALE)
-            chart.data[-1].update(fill="tonexty", fillcolor=PALE, name="up to the dearest bus")
-        return _add_line(chart, time, mean, "mean over the buses" if differ else "price").update_layout(
-            showlegend=differ
-        )
 
-
-_SCALE_ON_TOP = {
-    "orientation": "h",
-    "y": 1.01,
-    "x": 1,
-    "xanchor": "right",
-    "len": 220,
-    "lenmode": "pixels",
-    "thickness": 10,
-    "outlinewidth": 0,
-}
+def _price_chart(time: Timeline, prices: pd.DataFrame, title: str, unit: str) -> go.Figure:
+    least, mean, most = (time.pick(prices[name]) for name in ("min", "mean", "max"))
+    chart = time.chart(title, unit).update_yaxes(rangemode="tozero")
+    if np.allclose(least, most, rtol=1e-3):
+        return _add_line(chart, time, mean, "price", width=2).update_layout(showlegend=False)
+    _add_line(chart, time, least, "cheapest bus", width=0, color=PALE).data[-1].showlegend = False
+    _add_line(chart, time, most, "range over the buses", width=0, color=PALE)
+    chart.data[-1].update(fill="tonexty", fillcolor=PALE, hovertemplate="%{y}<extra>dearest bus</extra>")
+    return _add_line(chart, time, mean, "mean over the buses", width=2)
 
 
 def _add_line(chart: go.Figure, time: Timeline, values: np.ndarray, name: str, **style: Any) -> go.Figure:

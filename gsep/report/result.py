@@ -21,10 +21,17 @@ _LINE_SECONDS = 10.0
 _MOST_SCENARIOS = 6
 
 
-def result_content(plan: Plan, markers: Markers | None = None, prefix: str = "") -> Html:
-    audit = verify(plan, line_seconds=_LINE_SECONDS)
-    plot = Plots(plan, markers)
-    amounts, views = plot._amounts, _views(plot._amounts)
+def audit_of(plan: Plan) -> Verification:
+    return verify(plan, line_seconds=_LINE_SECONDS)
+
+
+def distrust(what: str) -> Html:
+    return tag("strong", f"Do not rely on {what}: the verification found a fault.", class_="bad")
+
+
+def result_content(plan: Plan, audit: Verification, markers: Markers | None = None, prefix: str = "") -> Html:
+    amounts = Amounts(plan)
+    plot, views = Plots(plan, amounts, markers), _views(amounts)
 
     def over_time(*charts: str) -> Html:
         panels = {name: joined(chart(getattr(plot, each)(**view)) for each in charts) for name, view in views.items()}
@@ -32,8 +39,11 @@ def result_content(plan: Plan, markers: Markers | None = None, prefix: str = "")
 
     contents: dict[str, list[str]] = {
         "What is built": [
-            side_by_side(chart(plot.capacity()), chart(plot.built_by_bus()) if len(amounts.buses) > 1 else Html()),
-            tables.capacity(plan),
+            side_by_side(
+                chart(plot.capacity()),
+                chart(plot.built_by_bus()) if len(amounts.buses) > 1 else Html(),
+                tables.capacity(plan),
+            ),
             folded("Each asset that is built or retired", tables.changed_assets(plan)),
         ],
         "Costs": [
@@ -57,8 +67,9 @@ def result_content(plan: Plan, markers: Markers | None = None, prefix: str = "")
         "Verification": _verification(audit),
         "About this run": _about(amounts),
     }
-    faults = "" if audit.ok else tag("strong", "Do not rely on this result: it fails its verification.", class_="bad")
-    return joined([opening([faults, *answer(plan)], _tiles(plan, audit), plan.warnings), sections(contents, prefix)])
+    decisions, risk, proof = answer(plan)
+    paragraphs = ["" if audit.ok else distrust("this result"), decisions, f"{risk} {_fall(amounts)}".strip(), proof]
+    return joined([opening(paragraphs, _tiles(plan, audit), plan.warnings), sections(contents, prefix)])
 
 
 def _tiles(plan: Plan, audit: Verification) -> list[Html]:
@@ -94,7 +105,7 @@ def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
     horizon = amounts.plan.planner.horizon
     several = len(horizon.scenarios) > 1
     views = {
-        f"scenario {each.name}, probability {percent(each.probability)}" if several else "all days": {
+        f"scenario “{each.name}”, probability {percent(each.probability)}" if several else "all days": {
             "scenario": each.name
         }
         for each in sorted(horizon.scenarios, key=lambda each: -each.probability)[:_MOST_SCENARIOS]
@@ -111,14 +122,12 @@ def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
 
 
 def _mean_prices(amounts: Amounts) -> list[str]:
-    units = {"prices": "energy {} a MWh", "response_prices": "response {} a MW and hour"}
-    units["inertia_prices"] = "inertia {} a MW·s and hour"
-    means = [
-        text.format(number(float(amounts.over_the_year(amounts.prices(table)["mean"]))))
-        for table, text in units.items()
-        if table in amounts.plan.tables
-    ]
-    return ["A price is what one more unit would cost the system.", f"The means over the year are: {series(means)}."]
+    prices = {"energy {} a MWh": amounts.prices("prices")}
+    prices |= {f"{kind} {{}} a MW and hour": each for kind, each in amounts.response_prices.items()}
+    if "inertia_prices" in amounts.plan.tables:
+        prices["inertia {} a MW·s and hour"] = amounts.prices("inertia_prices")
+    means = (text.format(number(float(amounts.over_the_year(each["mean"])))) for text, each in prices.items())
+    return ["A price is what one more unit would cost the system.", f"The means over the year: {'; '.join(means)}."]
 
 
 def _network(plot: Plots, amounts: Amounts) -> list[str]:
@@ -143,7 +152,8 @@ def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
     surplus_mwh = found["expected_surplus_mwh"]
     return [
         note(
-            "An outage is the sudden loss of one unit in one step. The others make up what they can, and the rest is shed.",
+            "An outage is the sudden loss of one unit in one step.",
+            "The others make up what they can, and the rest is shed.",
             f"The frequency settles at most {number(found['worst_deviation_hz'])} Hz off {rules.nominal_hz:g} Hz,",
             f"against a limit of {rules.max_deviation_hz:g} Hz.",
             f"Outages leave an expected surplus of {number(surplus_mwh)} MWh a year." if surplus_mwh else "",
@@ -154,42 +164,41 @@ def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
     ]
 
 
-def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
+def _fall(amounts: Amounts) -> str:
     if (falls := amounts.worst_falls).empty:
-        return []
+        return ""
     rocof, nadir = (falls[name].max() for name in ("rocof_hz_per_s", "nadir_deviation_hz"))
-    return [
-        note(
-            "" if amounts.plan.planner.find(FrequencyBlock) else "The plan was made without limits on these seconds.",
-            f"The frequency falls by at most {number(rocof)} Hz/s."
-            if np.isfinite(rocof)
-            else "Some outage leaves no inertia, so that the frequency falls at once.",
-            f"Its deepest fall is {number(nadir)} Hz."
-            if np.isfinite(nadir)
-            else "After some outages it does not turn unless load is shed.",
-            "Each curve ends where the frequency turns. The simulation has linear ramps, no damping and no shed.",
-        ),
-        chart(plot.swings()),
-        tables.worst_falls(amounts),
-        inertia,
-    ]
+    if np.isinf(rocof):
+        outcome = "can collapse at once, for want of inertia"
+    elif np.isinf(nadir):
+        outcome = f"falls at up to {number(rocof)} Hz/s, and does not always turn unless load is shed"
+    else:
+        outcome = f"falls at up to {number(rocof)} Hz/s, and by up to {number(nadir)} Hz"
+    unlimited = "" if amounts.plan.planner.find(FrequencyBlock) else " The plan was made without limits on that."
+    return f"In the first seconds of an outage the frequency {outcome}.{unlimited}"
+
+
+def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
+    if amounts.worst_falls.empty:
+        return []
+    method = "Each curve ends where the frequency turns. The simulation has linear ramps, no damping and no shed."
+    return [note(_fall(amounts), method), chart(plot.swings()), tables.worst_falls(amounts), inertia]
 
 
 def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
-    earned = amounts.revenues["response_revenue"]
-    in_storage = earned[amounts.revenues["kind"] == "storage"].sum()
-    has_limits = any(each.max_nadir_deviation_hz for each in amounts.plan.planner.find(FrequencyBlock))
+    table = amounts.revenues
+    earned = table["response_revenue"].sum()
+    in_storage = table.loc[table["kind"] == "storage", "response_revenue"].sum()
+    share = f", {percent(in_storage / earned)} of it in storage" if min(earned, in_storage) > 0 else ""
     return [
         note(
             "What each asset would earn if it were paid the plan’s prices.",
-            f"Response earns {money(earned.sum())} a year, of which storage earns {money(in_storage)}."
-            if earned.any()
+            f"Response earns {money(earned)} a year{share}." if earned > 0 else "",
+            "A unit’s outage cost is what its own trips cost the system." if table["outage_cost"].any() else "",
+            "No unit is charged for the inertia and the speed of response that its own trip calls for."
+            if amounts.plan.planner.find(FrequencyBlock)
             else "",
-            "A unit’s outage cost is what its own trips cost the system."
-            if amounts.revenues["outage_cost"].any()
-            else "",
-            "What response does for the nadir has no price here." if has_limits else "",
-            "What exists already pays no annuity, so its margin is large.",
+            "What exists already pays no annuity, which adds to its margin.",
         ),
         chart(plot.revenues()),
         folded("Each asset’s revenues, costs and margin", tables.revenues(amounts)),
@@ -228,12 +237,12 @@ def _about(amounts: Amounts) -> list[str]:
         f"costs {number(economics.unserved_cost)} a MWh" if np.isfinite(economics.unserved_cost) else "is forbidden"
     )
     facts = [
-        f"The case has {series(sizes)}.",
+        f"The case has {series([size for size in sizes if not size.startswith('0')])}.",
         f"It covers {counted(len(horizon.days), 'day')} in {counted(len(horizon.scenarios), 'scenario')}, "
         f"in steps of {horizon.step_hours:g} h.",
         f"Interest is {percent(economics.interest_rate)}, over {economics.lifetime_years:g} years unless an asset has "
         f"its own lifetime. Unserved demand {unserved}.",
         f"Blocks: {', '.join(plan.blocks)}.",
-        f"Solved in {plan.seconds:,.1f} s. Solver: {plan.solver}; method: {plan.method}; formulation: {plan.formulation}.",
+        f"Solved in {plan.seconds:,.1f} s ({plan.solver}, {plan.method} method, {plan.formulation} formulation).",
     ]
     return [bullets(facts)]

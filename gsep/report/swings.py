@@ -37,7 +37,8 @@ def swing_chart(plan: Plan, states: pd.DataFrame) -> go.Figure:
         chart.add_scatter(
             x=hz.index.to_numpy(np.float32),
             y=hz.to_numpy(np.float32),
-            name=f"{short(state.unit)}, {number(state.lost_mw)} MW" + ("" if turns else ": never turns"),
+            name=f"{state.Index + 1}. {short(state.unit)}, {number(state.lost_mw)} MW"
+            + ("" if turns else ": never turns"),
             mode="lines+markers",
             marker={"size": [0] * (len(hz) - 1) + [9 * int(turns)], "opacity": 1, "line": {"width": 0}},
             line={"color": colour, "dash": dash, "width": 2.5},
@@ -51,7 +52,7 @@ def swing_chart(plan: Plan, states: pd.DataFrame) -> go.Figure:
         _add_limit(
             chart, f"limit on the slope, {rocof:g} Hz/s", seconds, [nominal_hz, nominal_hz - rocof * seconds], "dot"
         )
-    chart.update_xaxes(range=[-0.01 * seconds, seconds])
+    chart.update_xaxes(range=[-0.02 * seconds, seconds], zeroline=False)
     return chart.update_yaxes(range=[nominal_hz - fall_hz, nominal_hz + 0.04 * fall_hz])
 
 

@@ -16,7 +16,7 @@ from gsep.report.markup import Html, table, tag
 from gsep.report.swings import MOST_SWINGS
 from gsep.report.wording import cost_term, number, percent, users_decisions
 
-_MOST_ROWS, _MOST_ASSETS = 10, 1000
+_MOST_ROWS, _MOST_ASSETS = 15, 1000
 _SIZES = {
     "existing_mw": "Existing, MW",
     "built_mw": "New, MW",
@@ -39,7 +39,7 @@ def _in_use(values: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
 
 
 def _first(text: pd.DataFrame, count: int, caption: str, *words: str) -> Html:
-    cut = f": the first {count:,} of {len(text):,}" if len(text) > count else ""
+    cut = f" (top {count:,} of {len(text):,})" if len(text) > count else ""
     return table(text[:count], caption + cut, words=words)
 
 
@@ -81,17 +81,19 @@ def shedding_states(amounts: Amounts) -> Html:
     headings = {
         "lost_mw": "Lost, MW",
         "governor_mw": "Governors, MW",
-        "storage_mw": "Storage, MW",
+        "storage_mw": "Fast response, MW",
         "shed_mw": "Shed, MW",
     }
-    worst = amounts.shedding_states.drop_duplicates("unit")[:_MOST_ROWS]
-    return table(_states(amounts, worst, headings), "The outage that sheds most, for each unit", words=["When"])
+    worst = amounts.shedding_states.drop_duplicates("unit")
+    return _first(_states(amounts, worst, headings), _MOST_ROWS, "Each unit’s outage that sheds most", "When")
 
 
 def worst_falls(amounts: Amounts) -> Html:
     headings = {"lost_mw": "Lost, MW", "inertia_mws": "Inertia left, MW·s"}
     headings |= {"rocof_hz_per_s": "Slope, Hz/s", "nadir_deviation_hz": "Deepest fall, Hz"}
-    return table(_states(amounts, amounts.worst_falls[:MOST_SWINGS], headings), words=["When"])
+    text = _states(amounts, amounts.worst_falls[:MOST_SWINGS], headings)
+    text.index = pd.Index([f"{n}. {unit}" for n, unit in enumerate(text.index, start=1)], name="Unit")
+    return table(text, words=["When"])
 
 
 def revenues(amounts: Amounts) -> Html:

@@ -15,7 +15,7 @@ from gsep.report.colours import SLATE
 from gsep.report.drawing import figure, plain, short
 
 _MOST_DAYS_BY_STEP = 14
-_MIDNIGHT = {"color": SLATE, "width": 1}
+_MIDNIGHT = {"color": SLATE, "width": 1, "dash": "2px,3px"}
 
 
 def is_long(horizon: Horizon) -> bool:
@@ -38,7 +38,7 @@ class Timeline:
         self._starts = np.flatnonzero(steps.first[self._steps])
         self._days = [horizon.days[day] for day in steps.day[self._steps[self._starts]]]
         self._step_hours = horizon.step_hours
-        self._of = f", scenario {scenario}" if len(scenarios) > 1 else ""
+        self._of = f", scenario “{scenario}”" if len(scenarios) > 1 else ""
         self._by_day = days is None and is_long(horizon)
         self.labels = [plain(day.name) for day in self._days]
         if not self._by_day:
@@ -53,7 +53,9 @@ class Timeline:
         values = np.asarray(by_step)[self._steps]
         if self._by_day:
             day = np.searchsorted(self._starts, np.arange(len(values)), side="right")
-            values = pd.DataFrame(values).groupby(day).agg(daily).to_numpy().reshape(-1, *values.shape[1:])
+            values = (
+                pd.DataFrame(values).groupby(day).agg(daily).to_numpy().reshape(len(self.labels), *values.shape[1:])
+            )
         return values.astype(np.float32)
 
     def chart(self, title: str, unit: str, daily: str = "mean") -> go.Figure:
@@ -67,8 +69,10 @@ class Timeline:
         # Ticks stand between steps, so that the label on hover stays that of the step.
         if len(self._days) == 1:
             ticks = np.arange(0, len(self.labels) + 1, max(1, len(self.labels) // 4))
-            title = f"Time of day on {plain(self._days[0].name)}"
-            return chart.update_xaxes(tickvals=ticks - 0.5, ticktext=list(map(self._clock, ticks)), title=title)
+            title = f"Time on day {plain(self._days[0].name)}"
+            return chart.update_xaxes(
+                tickvals=ticks - 0.5, ticktext=list(map(self._clock, ticks.tolist())), title=title
+            )
         for start in self._starts[1:]:
             chart.add_shape(x0=start - 0.5, x1=start - 0.5, y0=0, y1=1, yref="paper", type="line", line=_MIDNIGHT)
         middles = self._starts + [day.steps // 2 - 0.5 for day in self._days]

@@ -91,8 +91,8 @@ def _decisions(plan: Plan) -> list[str]:
         sentences.append(f"It retires {series(retired)}.")
     if summary.get("built_line_mw", 0) > _NOTICEABLE_MW:
         sentences.append(f"It adds {number(summary['built_line_mw'])} MW to the lines.")
-    if chosen := [f"{number(amount)} for {what} of {name}" for name, what, amount in users_decisions(plan)]:
-        sentences.append(f"It chooses {series(chosen)}.")
+    if chosen := [f"{what} of {name} to {number(amount)}" for name, what, amount in users_decisions(plan)]:
+        sentences.append(f"It sets {series(chosen)}.")
     given = {
         "fixed": "These capacities were given, not chosen.",
         "at least": "It had to keep an earlier plan’s capacities.",
@@ -130,8 +130,9 @@ def _outages(summary: Summary) -> str:
     if outages["secure"]:
         return f"It is secure: of the {counted(outages['count'], 'outage')} tested, none sheds load."
     return (
-        f"It is not secure: {percent(outages['share_with_unserved'])} of the {counted(outages['count'], 'outage')} "
-        f"tested shed load, an expected {number(outages['expected_unserved_mwh'])} MWh a year."
+        f"It is not secure: load is shed in {percent(outages['share_with_unserved'])} of the "
+        f"{counted(outages['count'], 'outage')} tested, "
+        f"an expected {number(outages['expected_unserved_mwh'])} MWh a year."
     )
 
 
