@@ -16,6 +16,7 @@ import pandas as pd
 from gsep.errors import InputError, Problem, suggest
 
 Record = TypeVar("Record")
+LARGEST = 1e15  # solvers refuse larger coefficients
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Spec:
         if math.isinf(number):
             return self.may_be_infinite and number > 0
         return (
-            not math.isnan(number)
+            abs(number) < LARGEST
             and (self.kind is not int or number.is_integer())
             and (self.at_least is None or number >= self.at_least)
             and (self.above is None or number > self.above)
@@ -73,6 +74,8 @@ class Spec:
     def cure(self, value: Any) -> str:
         if self.unit == "fraction" and isinstance(value, int | float) and value >= 1 and self.accepts(value / 100):
             return f"It is a fraction: for {value:g} %, write {value / 100:g}."
+        if isinstance(value, int | float) and LARGEST <= abs(value) < math.inf:
+            return f"Give a number below {LARGEST:g}" + (", or inf for no limit." if self.may_be_infinite else ".")
         return f"Give {self.allowed}" + (f", or leave it blank ({self.blank})." if self.blank else ".")
 
 

@@ -102,7 +102,7 @@ class Planner:
         run = Run(Limits(deadline=time.monotonic() + (math.inf if time_limit is None else time_limit)), gap, progress)
         options = solving.Options(str(solver), str(method), int(workers or joblib.cpu_count()), scheduler)
         method, status = solving.solve(recipe, options, run)
-        if not run.best:
+        if not run.best or status is Status.UNBOUNDED:
             raise _failure(recipe, options.solver, run, status)
         return self._plan(recipe, run, options.solver, method)
 

@@ -13,6 +13,7 @@ from gsep.errors import InputError, listed
 from gsep.fields import column, validate
 from gsep.model import Block, Model
 from gsep.model.algebra import Term, pick
+from gsep.model.block import block_name
 
 KW_PER_MW = 1000
 NEGLIGIBLE_MW = 1e-5  # below this, an amount is the solver's rounding
@@ -23,7 +24,7 @@ class BuiltIn(Block):
     keeps_own_tables = True
 
     def __post_init__(self) -> None:
-        validate(self, type(self).__name__)
+        validate(self, f"[{block_name(self)}]")
 
 
 def check_unique(names: Iterable[str], what: str) -> None:

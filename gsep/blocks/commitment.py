@@ -47,7 +47,7 @@ class CommitmentBlock(BuiltIn):
     def revise(self, m: Model) -> None:
         fleets = m.find(Fleet)
         if not fleets:
-            raise InputError("A CommitmentBlock needs generators. Add a GeneratorBlock, or leave commitment out.")
+            raise InputError("Commitment needs generators. Add a GeneratorBlock, or leave it out.")
         for fleet in fleets:
             capacity = online = spread(fleet.capacity_mw, fleet.factor.shape)
             if (committed := np.array([_is_committed(unit) for unit in fleet.units])).any():
@@ -67,12 +67,10 @@ class CommitmentBlock(BuiltIn):
             m.require(f"online_within_capacity{suffix}", online <= capacity, over=names)
         output = pick(fleet.output_mw, committed)
         m.require(f"within_online{suffix}", output <= times(fleet.factor[:, committed], online), over=names, lazy=True)
-        m.require(
-            f"minimum_output{suffix}", output >= times(column(units, "min_output"), online), over=names, lazy=True
-        )
+        m.require(f"minimum_output{suffix}", output >= times(column(units, "min_output"), online), over=names)
 
         start, rise = m.variable(f"start_mw{suffix}", over=names), online - m.before(online)
-        m.require(f"start{suffix}", start >= rise, over=names, lazy=True)
+        m.require(f"start{suffix}", start >= rise, over=names)
         start_cost_per_hour = start @ column(units, "start_cost_per_mw") / m.step_hours
         m.hourly_cost("commitment", online @ column(units, "no_load_cost_per_mw_h") + start_cost_per_hour)
         for name, change, room in (("up", start, online), ("down", start - rise, capacity - online)):

@@ -38,7 +38,7 @@ class DegradationBlock(BuiltIn):
 
     def revise(self, m: Model) -> None:
         if not m.find(Stores):
-            raise InputError("A DegradationBlock needs stores. Add a StorageBlock, or leave degradation out.")
+            raise InputError("Degradation needs stores. Add a StorageBlock (storage.csv in a case), or leave it out.")
         for number, group in enumerate(m.find(Stores), start=1):
             if (wears := ~np.isnan(column(group.stores, "cycle_life"))).any():
                 self._limit(m, group, wears, f"_{number}" if number > 1 else "")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
+import io
 import sys
 
 import typer
 
+from gsep.cli import check, export, importing, new, reduce, report, sample, solve, study, sweep, verify
 from gsep.cli.console import BAD_INPUT, INTERRUPTED, NO_PLAN, complain
 from gsep.errors import InputError, SolveError
 
@@ -19,21 +19,14 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _root() -> None:
-    pass
-
-
-for _name in ("solve", "check", "new", "verify", "report", "reduce", "sample", "sweep", "study", "importing", "export"):
-    if importlib.util.find_spec(f"gsep.cli.{_name}"):
-        try:
-            importlib.import_module(f"gsep.cli.{_name}").register(app)
-        except Exception as _error:
-            print(_name, _error, file=sys.stderr)
+for _command in (solve, check, new, verify, report, reduce, sample, sweep, study, importing, export):
+    _command.register(app)
 
 
 def main() -> None:
     """Run the command, and turn what the library raises into a message and an exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     try:
         app()
     except InputError as error:

@@ -29,8 +29,8 @@ def write_model(recipe: Recipe, path: Path, ending: str) -> tuple[str, ...]:
     linear = np.flatnonzero(
         (rows.kind <= AT_MOST) & (rows.rhs < np.inf) & ((np.diff(rows.matrix.indptr) > 0) | ~_holds_when_empty(rows))
     )
-    outline, heads = Cones(rows.kind).outline(rows)
-    written = Rows.stacked([rows[linear], outline], len(columns))
+    outline = Cones(rows.kind).outline()
+    written = Rows.stacked([rows[linear], outline.of(rows)], len(columns))
     row_lower = np.where(written.kind == EQUAL, written.rhs, -np.inf)
     program = Program(
         columns.cost,
@@ -44,9 +44,11 @@ def write_model(recipe: Recipe, path: Path, ending: str) -> tuple[str, ...]:
     )
     several = len(recipe.horizon.scenarios) > 1
     column_names = _legal(map(named.column_name, range(len(columns))), several)
-    Highs(program).write(path, column_names, _legal(map(named.row_name, [*linear.tolist(), *heads.tolist()]), several))
+    Highs(program).write(
+        path, column_names, _legal(map(named.row_name, [*linear.tolist(), *outline.heads.tolist()]), several)
+    )
     cones = ["second-order cones, such as the nadir's, for which it has only the planes along their axes"]
-    return (*named.left_for_review, *(cones if heads.size else ()))
+    return (*named.left_for_review, *(cones if outline.heads.size else ()))
 
 
 def _holds_when_empty(rows: Rows) -> np.ndarray:

@@ -151,13 +151,17 @@ class Piece:
             return period.solve(trial, number, replace(limits, deadline=time.monotonic() + seconds), relaxed=relaxed)
 
         if len(periods) > 1 and relaxed and not any(period.solver.size_in_solver for period in self._periods):
-            first = periods[0].solver
-            solve(periods[0])  # the others start from its rows and its basis
-            loaded = self._order.memory_bytes / (_BYTES_PER_LOADED_LINE * max(first.size_in_solver, 1))
-            for position, period in enumerate(self._periods):
-                period.solver.start_like(first)
-                period.stays_loaded = position + 1 <= loaded
+            leaders = periods[: math.ceil(self._order.at_once)]
+            list(self._each_period(solve, leaders))
+            self._follow(leaders)
         return list(self._each_period(solve, periods, range(len(periods), 0, -1)))
+
+    def _follow(self, leaders: list[Period]) -> None:
+        """Let the other periods start from the rows and the basis of one that has been solved."""
+        bytes_each = _BYTES_PER_LOADED_LINE * max(leaders[0].solver.size_in_solver, 1)
+        for position, period in enumerate(self._periods):
+            period.solver.start_like(leaders[position % len(leaders)].solver)
+            period.stays_loaded = (position + 1) * bytes_each <= self._order.memory_bytes
 
     def accept(self) -> None:
         for period in self._periods:

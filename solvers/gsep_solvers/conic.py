@@ -103,8 +103,8 @@ class Cones:
         self.heads, self._tails = np.flatnonzero(kind == HEAD), np.flatnonzero(kind == TAIL)
         self._cone_of_tail = np.searchsorted(self.heads, self._tails) - 1
 
-    def tangents(self, rows: Rows, slack: np.ndarray, tolerance: float, most: int) -> tuple[Rows, np.ndarray] | None:
-        """Rows for the `most` worst of each group of cones that miss by more than a share of their size, and their heads."""
+    def tangents(self, rows: Rows, slack: np.ndarray, tolerance: float, most: int) -> Tangents | None:
+        """For the `most` worst in each group of the cones that miss by more than a share of their size."""
         norm = np.sqrt(np.bincount(self._cone_of_tail, slack[self._tails] ** 2, len(self.heads)))
         violation = norm - slack[self.heads]
         cones = np.flatnonzero(violation > 3e-7 + tolerance * norm)
@@ -113,17 +113,27 @@ class Cones:
         cones = cones[worst_of_each_group(violation[cones], rows.group[self.heads[cones]], most)]
         members = np.flatnonzero(np.isin(self._cone_of_tail, cones))
         cone, tails = self._cone_of_tail[members], self._tails[members]
-        direction = slack[tails] / np.maximum(norm[cone], 1e-300)
-        return _planes(rows, self.heads[cones], np.searchsorted(cones, cone), tails, direction), self.heads[cones]
+        return Tangents(
+            self.heads[cones], np.searchsorted(cones, cone), tails, slack[tails] / np.maximum(norm[cone], 1e-300)
+        )
 
-    def outline(self, rows: Rows) -> tuple[Rows, np.ndarray]:
-        """The tangents along each cone's axes, and their heads."""
+    def outline(self) -> Tangents:
+        """The tangents along each cone's axes."""
         heads, tails = np.tile(self.heads[self._cone_of_tail], 2), np.tile(self._tails, 2)
-        return _planes(rows, heads, np.arange(len(tails)), tails, np.repeat([1.0, -1.0], len(self._tails))), heads
+        return Tangents(heads, np.arange(len(tails)), tails, np.repeat([1.0, -1.0], len(self._tails)))
 
 
-def _planes(rows: Rows, heads: np.ndarray, plane: np.ndarray, tails: np.ndarray, direction: np.ndarray) -> Rows:
-    """For each head, the row Σ direction × tail's slack ≤ head's slack, over the tails of its plane."""
-    places = np.concatenate([np.arange(len(heads)), plane]), np.concatenate([heads, tails])
-    mix = sp.csr_array((np.concatenate([np.ones(len(heads)), -direction]), places), shape=(len(heads), len(rows)))
-    return replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling)
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    """For each of `heads`, the plane Σ direction × tail's slack ≤ head's slack, over the `tails` of that `plane`."""
+
+    heads: np.ndarray
+    plane: np.ndarray
+    tails: np.ndarray
+    direction: np.ndarray
+
+    def of(self, rows: Rows) -> Rows:
+        count = len(self.heads)
+        places = np.concatenate([np.arange(count), self.plane]), np.concatenate([self.heads, self.tails])
+        mix = sp.csr_array((np.concatenate([np.ones(count), -self.direction]), places), shape=(count, len(rows)))
+        return replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling)

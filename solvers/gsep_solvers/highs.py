@@ -25,6 +25,9 @@ class Highs:
         self._highs = highs = highspy.Highs()
         self._is_milp, self._limits, self._listening = program.has_integers, Limits(), False
         self._set(output_flag=False, presolve="choose" if presolve else "off")
+        if not self._is_milp:
+            # Steepest edge works its weights out anew after each change, which takes longer than most warm solves.
+            self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         matrix = program.matrix
         integer = np.zeros(len(program.cost)) if program.integer is None else program.integer
         sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, program.offset)
@@ -93,7 +96,6 @@ class Highs:
 
     @basis.setter
     def basis(self, basis: Any) -> None:
-        self._set(simplex_dual_edge_weight_strategy=_DEVEX)  # exact weights for a given basis cost more than the solve
         _check(self._highs.setBasis(basis))
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:

@@ -16,7 +16,7 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse as sp
 
-from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Cones, Rows, worst_of_each_group
+from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Cones, Rows, Tangents, worst_of_each_group
 from gsep_solvers.interface import open_solver
 from gsep_solvers.program import Limits, LpSolver, Program, Solution, Status, relative_gap
 
@@ -50,6 +50,7 @@ class LazySolver:
         self._scale = 2.0 ** round(math.log2(np.median(costs) / _TYPICAL_COST)) if costs.size else 1.0
         self._rows_in = self._columns_in = np.zeros(0, dtype=np.int32)  # in the solver's order
         self.tangent_heads: dict[int, int] = {}  # the cone that each tangent row belongs to
+        self._tangents: list[Tangents] = []
         self._lp: LpSolver | None = None
         self._basis: Any = None
         self._shown: tuple[np.ndarray, ...] = ()
@@ -73,11 +74,16 @@ class LazySolver:
         return twin
 
     def start_like(self, other: LazySolver) -> None:
-        """Before the first solve, take the rows and the basis of a program whose entries are in the same places."""
-        own, model = self.rows.matrix, other.rows.matrix
-        pairs = ((own.indptr, model.indptr), (own.indices, model.indices), (self.rows.kind, other.rows.kind))
-        is_alike = own.shape == model.shape and all(np.array_equal(*pair) for pair in pairs)
-        if is_alike and not self._columns_in.size:
+        """Before the first solve, take the rows, the tangents and the basis of a program of the same shape."""
+        count = len(other.rows) - len(other.tangent_heads)
+        is_alike = len(self.columns) == len(other.columns) and np.array_equal(self.rows.kind, other.rows.kind[:count])
+        if self.size_in_solver or not is_alike or min(other.tangent_heads, default=count) < count:
+            return
+        if other._tangents:
+            self._add_tangents(other._tangents)
+        is_in = np.zeros(len(self.columns), dtype=bool)
+        is_in[other._columns_in] = True
+        if is_in[self.rows.matrix[other._rows_in].indices].all():
             self._rows_in, self._columns_in = other._rows_in, other._columns_in
             self._basis = other._lp.basis if other._lp else other._basis
 
@@ -178,16 +184,21 @@ class LazySolver:
         new = new[worst_of_each_group(violation[new], self.rows.group[new], per_group)]
         tolerance = min(max(limits.gap * 1e-2, 1e-10), 1e-6)
         if self._cones.heads.size and (tangents := self._cones.tangents(self.rows, slack, tolerance, per_group)):
-            rows, heads = tangents
-            added = np.arange(len(self.rows), len(self.rows) + len(rows))
-            self.tangent_heads.update(zip(added.tolist(), heads.tolist(), strict=True))
-            self.rows = Rows.stacked([self.rows, rows], len(self.columns))
-            self._linear = np.concatenate([self._linear, np.ones(len(rows), dtype=bool)])
+            rows = self._add_tangents([tangents])
             sides.rhs = np.concatenate([sides.rhs, rows.rhs - rows.coupling @ sides.parameters])
-            new = np.concatenate([new, added])
+            new = np.concatenate([new, np.arange(len(self.rows) - len(rows), len(self.rows))])
         if new.size:
             self._take_in(new, sides)
         return bool(new.size)
+
+    def _add_tangents(self, batches: list[Tangents]) -> Rows:
+        rows = Rows.stacked([batch.of(self.rows) for batch in batches], len(self.columns))
+        heads = np.concatenate([batch.heads for batch in batches]).tolist()
+        self.tangent_heads |= dict(enumerate(heads, start=len(self.rows)))
+        self._tangents = [*self._tangents, *batches]
+        self.rows = Rows.stacked([self.rows, rows], len(self.columns))
+        self._linear = np.concatenate([self._linear, np.ones(len(rows), dtype=bool)])
+        return rows
 
     def _row_sides(self, rows: np.ndarray, sides: _Sides) -> tuple[np.ndarray, np.ndarray]:
         upper = sides.rhs[rows]
@@ -271,7 +282,8 @@ class LazySolver:
         setter = np.full(len(self.columns), -1)
         setter[self._single_columns[setting]] = setting
         setting = setter[setter >= 0]
-        row_duals[self._singles[setting]], column_duals[self._single_columns[setting]] = duals[setting], 0
+        row_duals[self._singles[setting]] += duals[setting]
+        column_duals[self._single_columns[setting]] = 0
         cost = found.cost * self._scale
         return Solved(Status.OPTIMAL, cost, cost, values, row_duals, column_duals, -(row_duals @ self.rows.coupling))
 
