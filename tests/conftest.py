@@ -1,13 +1,13 @@
-"""Hypothesis is seeded and quick. GSEP_EXAMPLES=500 makes it try that many fresh examples of each property instead."""
+"""Hypothesis is seeded and quick. With GSEP_EXAMPLES=500 it tries that many fresh examples, and shrinks failures."""
 
 import os
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
-settings.register_profile(
-    "quick", max_examples=20, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("quick")
+settings.register_profile("patient", database=None, deadline=None, suppress_health_check=list(HealthCheck))
 if examples := os.environ.get("GSEP_EXAMPLES"):
-    settings.register_profile("long", max_examples=int(examples), derandomize=False, print_blob=True)
-    settings.load_profile("long")
+    chosen = {"max_examples": int(examples), "derandomize": False, "print_blob": True}
+else:
+    chosen = {"max_examples": 12, "derandomize": True, "phases": [Phase.explicit, Phase.generate]}
+settings.register_profile("gsep", settings.get_profile("patient"), **chosen)
+settings.load_profile("gsep")

@@ -78,7 +78,8 @@ def _show(plan: Plan, audit: Verification) -> None:
     for check in audit.table.itertuples():
         verdict = Text("ok", "green") if check.ok else Text("FAULT", "bold red")
         worst = f"{check.worst:,.3g} {check.unit}" if check.worst else "none"
-        table.add_row(Text(check.Index), verdict, f"{check.checked:,}", worst, Text(check.where))
+        where = check.where if check.worst > check.tolerance / 1000 else ""  # the place of mere rounding is noise
+        table.add_row(Text(check.Index), verdict, f"{check.checked:,}", worst, Text(where))
     out.print(table, "")
     for note in audit.notes:
         out.print(f"Note: {note}", soft_wrap=True)
