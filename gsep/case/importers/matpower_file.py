@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from gsep.case import limits
+from gsep.case.tables.text_files import read_utf8
 from gsep.errors import InputError, Problem
 
 _TEXT = r"'(?:[^'\n]|'')*'|\"[^\"\n]*\""
@@ -59,13 +61,7 @@ class Field:
 
 def read_fields(path: Path) -> dict[str, Field]:
     """The fields of the case's struct, by name. Any other statement is refused: it could change what they mean."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(Problem(f"It cannot be read: {error.strerror}.", "Name a .m file.", str(path))) from None
-    if b"\0" in content:
-        raise InputError(Problem("It is not a plain text file.", "Save the case as a .m file.", str(path)))
-    text = re.sub(r"\r\n?", "\n", content.decode("utf-8-sig", errors="replace"))
+    text = re.sub(r"\r\n?", "\n", read_utf8(path, str(path), limits.TEXT_FILE_BYTES).decode())
     text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     text = _TEXT_OR_COMMENT.sub(lambda found: found[1] or found[2] or "", text)
     header = _FUNCTION.match(text)
