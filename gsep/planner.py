@@ -108,6 +108,9 @@ class Planner:
 
     def _plan(self, recipe: Recipe, run: Run, solver: str, method: str) -> Plan:
         whole = merged(run.best, self.horizon)
+        if not run.is_within(run.gap):
+            why = _stop_of(run) or "gsep found no way to close the gap further"
+            run.warnings.append(f"The plan is not proven to within the gap of {run.gap:g}: {why}.")
         terms: dict[str, float] = defaultdict(float, dict.fromkeys(_ALWAYS_REPORTED, 0.0))
         for (_, term), amount in whole.costs.items():
             terms[term] += amount
@@ -183,15 +186,20 @@ def _failure(recipe: Recipe, solver: str, run: Run, status: Status) -> SolveErro
     if status is Status.UNBOUNDED:
         message = "The cost has no lower limit: something that earns money can grow without end. Give it a finite size."
         return SolveError("unbounded", message)
-    interrupted = run.limits.stop.is_set()
-    if run.limits.reached:
-        message = f"{'Ctrl-C' if interrupted else 'The time limit'} came before any plan was found."
-    else:
-        message = (
-            "No plan was found that survives every outage as required, though one may exist. Give shed a finite cost."
-        )
-    return SolveError(
-        "no_plan", message, bound=run.bound if math.isfinite(run.bound) else None, interrupted=interrupted
+    why = (
+        _stop_of(run) or "no trial survived every outage as required, though a plan may exist. Give shed a finite cost"
+    )
+    bound = run.bound if math.isfinite(run.bound) else None
+    return SolveError("no_plan", f"None was found: {why}.", bound=bound, interrupted=run.limits.stop.is_set())
+
+
+def _stop_of(run: Run) -> str | None:
+    if run.limits.stop.is_set():
+        return "the solve was interrupted"
+    return (
+        "the time limit came first"
+        if run.limits.deadline - time.monotonic() < (time.monotonic() - run.started) / 4
+        else None
     )
 
 

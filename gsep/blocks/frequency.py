@@ -21,6 +21,8 @@ from gsep.model.ledgers import Inertia, Trips
 from gsep.plan import Plan
 
 _ROCOF_WITHOUT_A_LIMIT_HZ_PER_S = 1.0
+# Tangents leave a sliver at the cone's edge, where no inertia meets a few kW of loss. This limit closes it.
+_ROCOF_AT_ONCE_HZ_PER_S = 1e4
 _CONE_BALANCE = 3.0  # brings the cone's two sides to a like size, where tangents fit it best
 
 
@@ -107,8 +109,8 @@ class FrequencyBlock(BuiltIn):
             m.require("lost_infeed", fall_mw >= pick(lost_mw, draws), over=names, lazy=True)
             lost_mw = times(1.0 - draws, lost_mw) + fall_mw @ incidence(np.flatnonzero(draws), len(draws))
         inertia_mws = self._pool(m, "inertia_mws", inertia, price="inertia_prices")
-        if self.max_rocof_hz_per_s:
-            enough = inertia_mws * (2 * self.max_rocof_hz_per_s / outages.rules.nominal_hz) >= lost_mw
+        if rocof := self.max_rocof_hz_per_s or (self.max_nadir_deviation_hz and _ROCOF_AT_ONCE_HZ_PER_S):
+            enough = inertia_mws * (2 * rocof / outages.rules.nominal_hz) >= lost_mw
             m.require("rate_of_change", enough, over=outages.tripping, lazy=True)
         if self.max_nadir_deviation_hz:
             self._limit_nadir(

@@ -10,7 +10,7 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import INTERRUPTED, err, warn
-from gsep.errors import SolveError
+from gsep.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from gsep.planner import Planner
@@ -31,6 +31,7 @@ def solve(
     scheduler: options.Scheduler = None,
     overrides: options.Overrides = None,
     days: options.Days = None,
+    peak: options.Peak = False,
     fix: options.Fix = None,
     at_least: options.AtLeast = None,
     out: Annotated[Path | None, typer.Option(metavar="RESULT", help="Write the result to this folder.")] = None,
@@ -45,7 +46,7 @@ def solve(
 
     if out:
         check_destination(out, holding="summary.json")
-    planner = load(case, overrides, days)
+    planner = load(case, overrides, days, peak)
     warn(*planner.warnings)
     fixed, least = (read_capacity(path) if path else None for path in (fix, at_least))
     try:
@@ -91,7 +92,7 @@ def solve(
         raise typer.Exit(INTERRUPTED)
 
 
-def load(case: str, overrides: list[str] | None, days: int | None) -> Planner:
+def load(case: str, overrides: list[str] | None, days: int | None, peak: bool = False) -> Planner:
     """The case with its changes, and on its representative days if a number is given."""
     from dataclasses import replace
 
@@ -99,8 +100,10 @@ def load(case: str, overrides: list[str] | None, days: int | None) -> Planner:
     from gsep.case.reduction import reduce_days
 
     planner = read_case(case, set=overrides or ())
+    if days is None and peak:
+        raise InputError("--peak chooses one of the representative days. Give their number with --days.")
     if days is None:
         return planner
-    reduction = reduce_days(planner, days=days)
+    reduction = reduce_days(planner, days=days, peak=peak)
     err.print(str(reduction), soft_wrap=True)
     return replace(reduction.planner, warnings=tuple(dict.fromkeys([*reduction.planner.warnings, *reduction.warnings])))

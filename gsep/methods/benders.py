@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
 
-from gsep.methods.descent import FIRST_RADIUS, Descent, is_within
-from gsep.methods.master import Bounds, Master
+from gsep.methods.descent import Descent, is_within
+from gsep.methods.master import Master
 from gsep.methods.period import Answer
 from gsep.methods.pool import Pool
 from gsep.methods.search import Run, Search, Stopped
-from gsep_solvers import Limits, Status, relative_gap
-from gsep_solvers.lazy import Solved
+from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 
-_SAMPLE_SIZE = int(os.environ.get("SS", 40))
-_SAMPLE_GAP = 1e-4
+_FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 15, 40
+_FEWEST_TO_PROBE = 100
 
 
 class Benders(Search):
@@ -32,16 +30,15 @@ class Benders(Search):
         spans = (columns.upper - columns.lower)[~self._master.is_budget]
         typical = float(np.median(spans[np.isfinite(spans)])) if np.isfinite(spans).any() else 100.0
         limits = replace(run.limits, gap=run.gap)
-        scale = np.full(len(columns), typical)
-        if POW := float(os.environ.get("POW", 0)):
-            sp = columns.upper - columns.lower
-            scale = np.where(np.isfinite(sp), sp**POW * typical ** (1 - POW), typical)
+        span = columns.upper - columns.lower
+        scale = np.where(np.isfinite(span), span, typical)
         self._descent = Descent(self._master, self._try, scale, limits)
         # With all built that may be, the periods are most likely to be feasible.
         generous = np.where(np.isfinite(columns.upper), columns.upper, np.maximum(columns.lower, 0) + typical)
         generous = np.where(self._master.columns.cost < 0, np.maximum(columns.lower, 0), generous)
         self.trial, self._is_fresh_start = generous if start is None else start, start is None
         self._number = self._accepted_number = 0
+        self._misses = np.zeros(self._master.period_count)
         self._is_stale = True  # whether `cost` predates a change of the model
         self._lowest: Solved | None = None  # the master's optimum when `trial` was last the centre
         self._saved: tuple[Master, np.ndarray, float] | None = None
@@ -56,6 +53,9 @@ class Benders(Search):
         else:
             self._descend(gap, self._bounds, self.trial)
         if self.has_integer_operation:
+            # Any whole units at first, so that there is a plan however early the search for the best is stopped.
+            self._make_operation_whole(1.0)
+            self.review()
             self._make_operation_whole(gap)
 
     def _start(self) -> None:
@@ -71,21 +71,26 @@ class Benders(Search):
             used = np.abs(point[master.is_budget])
             descent.scale[master.is_budget] = np.maximum(used, max(used.mean(), 1.0))
         self.trial = descent.nearest(point, self._bounds)
-        is_long = master.period_count > 3 * _SAMPLE_SIZE
-        if is_long and self._is_fresh_start and point.size and not master.is_budget.any():
-            self._start_from_a_sample()
+        if master.period_count >= _FEWEST_TO_PROBE:
+            descent.probe = self._probe
+        if (
+            master.period_count >= _FEWEST_TO_SAMPLE
+            and self._is_fresh_start
+            and point.size
+            and not master.is_budget.any()
+        ):
+            self._start_from_a_sample(min(master.period_count // 3, _LARGEST_SAMPLE))
 
-    def _start_from_a_sample(self) -> None:
-        """Plan on a few periods, each standing for those of a like cost. The dearest stand for few, or for themselves."""
+    def _start_from_a_sample(self, size: int) -> None:
+        """Plan on a few periods, each standing for those of a like cost. The dearest stand for the fewest."""
         answers = self._solve_periods(self.trial)
         self._count(self.trial, answers)
         weights = np.concatenate([part.period_weights for part in self.parts])
         dearness = (
             np.array([answer.cost if answer.status is Status.OPTIMAL else np.inf for answer in answers]) / weights
         )
-        edges = np.unique(
-            np.round(np.linspace(0, 1, _SAMPLE_SIZE + 1) ** float(os.environ.get("SP", 2.5)) * len(answers)).astype(int)
-        )
+        skew = max(1, 0.75 * math.log(len(answers) / size))
+        edges = np.unique(np.round(np.linspace(0, 1, size + 1) ** skew * len(answers)).astype(int))
         strata = np.split(np.argsort(-dearness, kind="stable"), edges[1:-1])
         stands_for = {int(each[len(each) // 2]): weights[each].sum() / weights[each[len(each) // 2]] for each in strata}
         sample = np.array(sorted(stands_for))
@@ -93,15 +98,27 @@ class Benders(Search):
 
         def evaluate(trial: np.ndarray) -> float:
             self.run.report(f"benders, trial {self._number} on a sample", self.cost)
-            found = zip(self._solve_periods(trial, only=sample), sample.tolist(), strict=True)
-            return master.add_cuts(0, trial, [answer.times(stands_for[period]) for answer, period in found])
+            found = self._solve_periods(trial, only=sample)
+            self._master.add_cuts(self._number, trial, found, sample)
+            return master.add_cuts(
+                0, trial, [answer.times(stands_for[period]) for answer, period in zip(found, sample, strict=True)]
+            )
 
-        descent, best = replace(self._descent, master=master, evaluate=evaluate), self.trial
-        for best, cost, lowest in descent.steps(best, evaluate(best), self._bounds):  # noqa: B007, B020
-            if is_within(cost, lowest, _SAMPLE_GAP):
+        # A larger sample is worth solving more finely, and ends nearer to the optimum.
+        descent, gap = replace(self._descent, master=master, evaluate=evaluate, probe=None), 0.25 / size**2
+        for best, cost, lowest in descent.steps(self.trial, evaluate(self.trial), self._bounds):  # noqa: B007
+            if is_within(cost, lowest, gap):
                 break
-        self._descent.radius = FIRST_RADIUS * float(os.environ.get("SR", 0.0625))
+        self._descent.radius = min(self._descent.radius, 8 / size**2)
         self._try(best)
+
+    def _probe(self, trial: np.ndarray) -> float:
+        """Solve the periods that the master last got most wrong."""
+        worst = np.sort(np.argsort(-self._misses, kind="stable")[: self._master.period_count // 12])
+        answers = self._solve_periods(trial, only=worst)
+        missed = self._master.misses(trial, answers, worst)
+        self._master.add_cuts(self._number, trial, answers, worst)
+        return float(missed.sum())
 
     def _solve_periods(
         self, trial: np.ndarray, *, only: np.ndarray | None = None, limits: Limits | None = None, relaxed: bool = True
@@ -122,6 +139,7 @@ class Benders(Search):
 
     def _count(self, trial: np.ndarray, answers: list[Answer]) -> float:
         """Add a trial's cuts, and accept it if it is the cheapest yet that builds whole units. Returns its cost."""
+        self._misses = self._master.misses(trial, answers, np.arange(len(answers)))
         cost, whole = self._master.add_cuts(self._number, trial, answers), trial[self._master.columns.integer]
         if cost < self.cost and np.allclose(whole, np.round(whole), rtol=0, atol=1e-9):
             self.trial, self._accepted_number, self._is_stale, self._lowest = trial, self._number, False, None

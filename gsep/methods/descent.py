@@ -9,27 +9,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsep.methods.master import Bounds, Master
+from gsep.methods.master import Master
 from gsep.methods.search import Stopped
-from gsep_solvers import Limits, Status, relative_gap
-from gsep_solvers.lazy import Solved
+from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 
-FIRST_RADIUS = float(os.environ.get("R0", 0.25))
 _LARGEST_RADIUS = 1e9
-_LEAST_PROMISE = float(os.environ.get("W", 0.002))  # of the gap
-_BAD = float(os.environ.get("BAD", -1))
+_LEAST_PROMISE = 0.002  # of the gap
+_MOST_PROBES = 6
 _MOST_IDLE_TRIALS, _MOST_INFEASIBLE_TRIALS = 30, 2000
 
 
 @dataclass(eq=False)
 class Descent:
-    """`evaluate` gives a trial's cost, inf if it is infeasible, and adds its cuts to the master."""
+    """`evaluate` gives a trial's cost, inf if it is infeasible, and adds its cuts to the master.
+
+    `probe` does so for a few periods, and says by how much the master underestimated them. It is far cheaper, and
+    weeds out poor trials first.
+    """
 
     master: Master
     evaluate: Callable[[np.ndarray], float]
     scale: np.ndarray  # the box reaches radius × scale
     limits: Limits
-    radius: float = FIRST_RADIUS
+    radius: float = 0.2
+    probe: Callable[[np.ndarray], float] | None = None
 
     def nearest(self, point: np.ndarray, bounds: Bounds) -> np.ndarray:
         """The nearest point that is not known to be infeasible."""
@@ -48,7 +51,7 @@ class Descent:
             cost = self.evaluate(centre)
         else:
             raise Stopped(Status.NO_POINT)
-        gap, idle = math.inf, 0
+        gap, idle, probes = math.inf, 0, 0
         while idle < _MOST_IDLE_TRIALS:
             lowest = self.master.solve("bound", bounds, self.limits)
             if lowest.status is not Status.UNBOUNDED and not lowest.has_point:
@@ -58,7 +61,10 @@ class Descent:
             gap = cost - lowest.bound
             step = self._step(centre, cost, bounds, gap)
             trial = np.clip(step.values[: len(centre)], *bounds)
-            trial_cost = self.evaluate(trial)
+            if self.probe and probes < _MOST_PROBES and self.probe(trial) > (cost - step.cost) / 5:
+                probes += 1
+                continue
+            trial_cost, probes = self.evaluate(trial), 0
             achieved = (cost - trial_cost) / max(cost - step.cost, 1e-12)
             if os.environ.get("DBG"):
                 print(
@@ -67,7 +73,7 @@ class Descent:
                 )
             if achieved > 0.5 and (np.abs(trial - centre) >= 0.99 * self.radius * self.scale).any():
                 self.radius *= 2
-            elif achieved < _BAD and math.isfinite(trial_cost):
+            elif achieved < -1 and math.isfinite(trial_cost):
                 self.radius /= 2
             if trial_cost < cost:
                 centre, cost = trial, trial_cost

@@ -6,6 +6,7 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,11 +14,19 @@ import scipy.sparse as sp
 from gsep.methods.period import Answer
 from gsep.methods.piece import MasterPart
 from gsep.methods.splitting import CannotSplit
-from gsep_solvers import Limits, Status
+from gsep_solvers import Bounds, Limits, Solved, Status
 from gsep_solvers.conic import AT_MOST, EAGER, Columns, Rows, widened
-from gsep_solvers.lazy import LazySolver, Solved
+from gsep_solvers.lazy import LazySolver
 
-Bounds = tuple[np.ndarray, np.ndarray]
+
+@dataclass(frozen=True, eq=False)
+class _Cuts:
+    """The rows that one trial gave."""
+
+    rows: slice
+    number: int
+    periods: np.ndarray
+    is_on_cost: np.ndarray
 
 
 class Master:
@@ -40,7 +49,7 @@ class Master:
         self._solvers: dict[str, LazySolver] = {}
         self._money_unit = 1.0
         self._is_estimated = np.zeros(self.period_count, dtype=bool)
-        self._cuts: list[tuple[int, int, np.ndarray]] = []  # for each trial its first row, number and rows' divisors
+        self._cuts: list[_Cuts] = []
 
     def _unseen(self, rows: Rows) -> Rows:
         """Pieces repeat the yearly rows."""
@@ -73,34 +82,49 @@ class Master:
             for solver in self._solvers.values():
                 solver.extend(rows)
 
-    def add_cuts(self, number: int, trial: np.ndarray, answers: Sequence[Answer]) -> float:
-        """Add each period's cut: on its cost, or against the trial if that was infeasible. Returns the trial's cost."""
-        count, width = len(answers), len(self.columns)
+    def add_cuts(
+        self, number: int, trial: np.ndarray, answers: Sequence[Answer], periods: np.ndarray | None = None
+    ) -> float:
+        """Add a cut for each period, or for some: on its cost, or against the trial if that was infeasible.
+
+        Returns the trial's cost, as far as these answers tell it.
+        """
+        periods = np.arange(self.period_count) if periods is None else periods
         costs = np.array([answer.cost for answer in answers])
         is_feasible = np.array([answer.status is Status.OPTIMAL for answer in answers])
         if not self._cuts:
             investments = np.abs(self.columns.cost[self.columns.cost != 0])
             typical = np.median(investments) if investments.size else 1.0
-            self._money_unit = max(np.abs(costs[is_feasible]).sum() / 1e4, typical / 10, 1e-2) / count
+            self._money_unit = max(np.abs(costs[is_feasible]).sum() / 1e4, typical / 10, 1e-2) / len(answers)
         divisor = np.where(is_feasible, self._money_unit, 1.0)
-        sizes = [len(answer.columns) for answer in answers]
-        slopes = sp.csr_array(
-            (
-                np.concatenate([answer.slopes for answer in answers]) / np.repeat(divisor, sizes),
-                np.concatenate([answer.columns for answer in answers]),
-                np.cumsum([0, *sizes]),
-            ),
-            shape=(count, width),
+        starts = np.cumsum([0, *(len(answer.columns) for answer in answers)])
+        slopes, columns = (
+            np.concatenate([getattr(answer, name) for answer in answers]) for name in ("slopes", "columns")
         )
-        matrix = sp.hstack([slopes, -sp.diags_array(is_feasible * 1.0)], format="csr")
-        matrix.data[np.abs(matrix.data) < 1e-10] = 0
+        slopes = np.where(np.abs(slopes) < 1e-10 * self._money_unit, 0, slopes) / np.repeat(divisor, np.diff(starts))
+        on_capacities = sp.csr_array((slopes, columns, starts), shape=(len(answers), len(self.columns)))
+        on_estimate = sp.csr_array(
+            (-1.0 * is_feasible, (np.arange(len(answers)), periods)), (len(answers), self.period_count)
+        )
+        matrix = sp.hstack([on_capacities, on_estimate], format="csr")
         matrix.eliminate_zeros()
-        rhs = np.array([answer.slopes @ answer.used for answer in answers]) - costs
-        self._cuts.append((len(self._rows), number, divisor))
+        rhs = (np.array([answer.slopes @ answer.used for answer in answers]) - costs) / divisor
+        self._cuts.append(_Cuts(slice(len(self._rows), len(self._rows) + len(answers)), number, periods, is_feasible))
         # Each period's first cut is always in, since without one its estimate has no lower limit.
-        self._extend(Rows.plain(matrix, rhs / divisor, group=np.where(self._is_estimated, np.arange(count), EAGER)))
-        self._is_estimated = self._is_estimated | is_feasible
+        self._extend(Rows.plain(matrix, rhs, group=np.where(self._is_estimated[periods], periods, EAGER)))
+        self._is_estimated = self._is_estimated | np.isin(np.arange(self.period_count), periods[is_feasible])
         return self.cost_of(trial) + float(costs.sum()) if is_feasible.all() else math.inf
+
+    def misses(self, trial: np.ndarray, answers: Sequence[Answer], periods: np.ndarray) -> np.ndarray:
+        """By how much the cuts so far underestimate what each of some periods has answered."""
+        estimates, point = np.full(self.period_count, -np.inf), np.zeros(self._rows.matrix.shape[1])
+        point[: len(trial)] = trial
+        by_row = (self._rows.matrix @ point - self._rows.rhs) * self._money_unit
+        for cuts in self._cuts:
+            np.maximum.at(estimates, cuts.periods[cuts.is_on_cost], by_row[cuts.rows][cuts.is_on_cost])
+        return np.asarray(
+            [answer.cost if answer.status is Status.OPTIMAL else np.inf for answer in answers] - estimates[periods]
+        )
 
     def solve(self, purpose: str, bounds: Bounds, limits: Limits, *, relaxed: bool = True) -> Solved:
         """Minimise the estimated cost. Each purpose has its own solver, which so starts near its next answer."""
@@ -137,8 +161,8 @@ class Master:
     def weights(self, row_duals: np.ndarray) -> list[dict[int, float]]:
         """For each period, the share that each trial's duals have in those of the whole problem."""
         mixes: list[dict[int, float]] = [defaultdict(float) for _ in range(self.period_count)]
-        for first, number, divisor in self._cuts:
-            shares = -row_duals[first : first + self.period_count] / divisor[: max(0, len(row_duals) - first)]
-            for period in np.flatnonzero(shares > 1e-12):
-                mixes[period][number] += shares[period]
+        for cuts in (cuts for cuts in self._cuts if cuts.rows.stop <= len(row_duals)):
+            shares = -row_duals[cuts.rows] / np.where(cuts.is_on_cost, self._money_unit, 1.0)
+            for row in np.flatnonzero(shares > 1e-12):
+                mixes[cuts.periods[row]][cuts.number] += shares[row]
         return mixes

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gsep_solvers import Limits, Status
+from gsep_solvers import Limits, Solved, Status
 from gsep_solvers.conic import Columns, Rows
 from gsep_solvers.elastic import distance_to_feasible
-from gsep_solvers.lazy import LazySolver, Solved
+from gsep_solvers.lazy import LazySolver
 
 _shared_arrays: weakref.WeakValueDictionary[bytes, np.ndarray] = weakref.WeakValueDictionary()
 

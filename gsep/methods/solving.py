@@ -6,6 +6,7 @@ import contextlib
 import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -45,19 +46,14 @@ def solve(recipe: Recipe, options: Options, run: Run) -> tuple[str, Status]:
     """Fill the run with the best plan and bound. Returns the method, and why there is no plan if there is none."""
     run.report("building")
     size, periods = _size(recipe), recipe.horizon.period_count
-    wants_benders = options.method == "benders" or options.scheduler is not None
-    if options.method == "auto" and periods > 1 and size > SMALL and recipe.formulation == "compact":
-        wants_benders = True
-    if wants_benders and options.method != "direct":
+    is_large = periods > 1 and size > SMALL and recipe.formulation == "compact"
+    if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):
         try:
             status, has_integer_operation = _by_benders(recipe, options, run, size)
-            can_do_better = size <= (LARGEST_DIRECT if has_integer_operation else SMALL) and not run.is_linear
-            if (
-                run.is_within(run.gap)
-                or run.limits.reached
-                or status is Status.INFEASIBLE
-                or not (can_do_better or status is Status.UNBOUNDED)
-            ):
+            is_settled = run.is_within(run.gap) or run.limits.reached or status is Status.INFEASIBLE
+            may_do_better = size <= (LARGEST_DIRECT if has_integer_operation else SMALL)
+            has_time = run.limits.seconds_left > (time.monotonic() - run.started) / 4
+            if status is not Status.UNBOUNDED and (is_settled or not (may_do_better and has_time)):
                 return "benders", status
             run.report("benders", note="Benders cannot close this gap, so the direct solve takes over.")
         except CannotSplit as reason:

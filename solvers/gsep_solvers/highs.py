@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,41 +17,55 @@ from gsep_solvers.program import Limits, Program, Solution, Status
 _Model = highspy.HighsModelStatus
 _STOPPED = (_Model.kTimeLimit, _Model.kInterrupt)
 _CONCLUSIVE = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, *_STOPPED)
-_FEASIBLE_POINT, _DEVEX = 2, 1
+_FEASIBLE_POINT, _DEVEX, _UNSCALED, _SCALED = 2, 1, 0, 2
 _LARGE_ROWS = 20_000  # smaller LPs end within moments, and a callback at every pivot would double their time
 
 
 class Highs:
     def __init__(self, program: Program, *, presolve: bool = True) -> None:
         self._highs = highs = highspy.Highs()
-        self._is_milp, self._limits, self._listening = program.has_integers, Limits(), False
+        self._is_milp, self._limits, self._is_listening, self._is_warm = program.has_integers, Limits(), False, False
         self._set(output_flag=False, presolve="choose" if presolve else "off")
+        matrix = program.matrix
         if not self._is_milp:
             # Steepest edge works its weights out anew after each change, which takes longer than most warm solves.
-            self._set(simplex_dual_edge_weight_strategy=_DEVEX)
-        matrix = program.matrix
+            self._set(simplex_dual_edge_weight_strategy=_DEVEX, simplex_scale_strategy=_UNSCALED)
+            self._scale_if_needed(matrix)
         integer = np.zeros(len(program.cost)) if program.integer is None else program.integer
         sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, program.offset)
         bounds = (program.lower, program.upper, program.row_lower, program.row_upper)
         _check(highs.passModel(*sizes, program.cost, *bounds, *_arrays(matrix), integer.astype(np.int32)))
+        if program.start is not None:
+            highs.setSolution(len(program.start), np.arange(len(program.start), dtype=np.int32), program.start)
 
     def solve(self, limits: Limits | None = None) -> Solution:
         highs, self._limits = self._highs, limits or Limits()
         if self._limits.reached:
             return Solution(Status.NO_POINT)
+        is_large = highs.getNumRow() > _LARGE_ROWS
+        if not self._is_listening and (self._is_milp or is_large):
+            self._listen()
         if self._is_milp:
             self._set(mip_rel_gap=self._limits.gap, mip_abs_gap=self._limits.gap)
-        if not self._listening and (self._is_milp or highs.getNumRow() > _LARGE_ROWS):
-            self._listen()
-        status = self._run()
-        # A warm start can end in doubt, and presolve cannot tell infeasible from unbounded.
-        for options in ({}, {"presolve": "off"}, {"presolve": "choose", "solver": "ipm"}):
-            if status not in _CONCLUSIVE and status != _Model.kModelEmpty:
+        else:
+            # Near an optimum, perturbing the costs and then undoing that takes more pivots than it saves.
+            self._set(dual_simplex_cost_perturbation_multiplier=0.0 if self._is_warm else 1.0)
+            self._set(solver="ipm" if is_large and not self._is_warm else "choose")
+        status, conclusive = self._run(), _CONCLUSIVE if self._is_milp else (_Model.kOptimal, *_STOPPED)
+        # A warm start can end in doubt, or call a feasible LP infeasible; and presolve cannot tell that from unbounded.
+        for options in ({"solver": "choose"}, {"presolve": "off"}, {"presolve": "choose", "solver": "ipm"}):
+            if status not in conclusive:
                 highs.clearSolver()
-                self._set(**options)
-                status = self._run()
-                self._set(solver="choose")
+                self._set(dual_simplex_cost_perturbation_multiplier=1.0, simplex_scale_strategy=_SCALED, **options)
+                status, conclusive = self._run(), _CONCLUSIVE
+        self._is_warm = True
         return self._solution(status)
+
+    def _scale_if_needed(self, matrix: sp.csr_array) -> None:
+        """Scaling is redone after each change, so a matrix that is well scaled is faster without."""
+        sizes = np.abs(matrix.data)
+        if sizes.size and not 1e-3 < sizes.min() <= sizes.max() < 1e2:
+            self._set(simplex_scale_strategy=_SCALED)
 
     def _run(self) -> Any:
         # For an LP the limit counts all the runs of this object.
@@ -71,8 +86,8 @@ class Highs:
         if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
             return Solution(Status.NO_POINT, bound=bound if status in _STOPPED else -np.inf)
         found = self._highs.getSolution()
-        duals = (np.array(found.row_dual), np.array(found.col_dual)) if optimal and not self._is_milp else ()
-        return Solution(Status.OPTIMAL if optimal else Status.FEASIBLE, cost, bound, np.array(found.col_value), *duals)
+        duals = (_array(found.row_dual), _array(found.col_dual)) if optimal and not self._is_milp else ()
+        return Solution(Status.OPTIMAL if optimal else Status.FEASIBLE, cost, bound, _array(found.col_value), *duals)
 
     def _listen(self) -> None:
         """HiGHS holds Ctrl-C back until it returns, but a callback lets Python run its signal handler."""
@@ -87,7 +102,7 @@ class Highs:
         for callback in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt, self._highs.cbMipInterrupt):
             callback.subscribe(interrupt)
         self._highs.cbMipInterrupt.subscribe(report)
-        self._listening = True
+        self._is_listening = True
 
     @property
     def basis(self) -> Any:
@@ -96,6 +111,7 @@ class Highs:
 
     @basis.setter
     def basis(self, basis: Any) -> None:
+        self._is_warm = True
         _check(self._highs.setBasis(basis))
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -108,6 +124,7 @@ class Highs:
         _check(self._highs.addCols(len(cost), cost, lower, upper, 0, *_arrays(sp.csr_array((len(cost), 1)))))
 
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._scale_if_needed(matrix)
         _check(self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_arrays(matrix)))
 
     def write(self, path: Path, column_names: Sequence[str], row_names: Sequence[str]) -> None:
@@ -122,6 +139,11 @@ class Highs:
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value))
+
+
+def _array(values: list[float]) -> np.ndarray:
+    """Several times faster than np.array, which counts in thousands of small solves."""
+    return np.frombuffer(struct.pack(f"{len(values)}d", *values))
 
 
 def _arrays(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,28 +9,20 @@ from __future__ import annotations
 
 import copy
 import math
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
 
 from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Cones, Rows, Tangents, worst_of_each_group
+from gsep_solvers.integers import solve_with_integers
 from gsep_solvers.interface import open_solver
-from gsep_solvers.program import Limits, LpSolver, Program, Solution, Status, relative_gap
+from gsep_solvers.program import Bounds, Limits, LpSolver, Program, Solution, Solved, Status
 
 _VIOLATED = 2e-7  # just above the solvers' own tolerance
 _TYPICAL_COST = 32.0
 _FIRST_BOX, _LAST_BOX = 1e6, 1e12
-_GRACE_SECONDS = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class Solved(Solution):
-    """`slopes` are the change in cost for one unit more of each parameter."""
-
-    slopes: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(eq=False)
@@ -96,7 +88,7 @@ class LazySolver:
         limits: Limits,
         parameters: np.ndarray | None = None,
         *,
-        bounds: tuple[np.ndarray, np.ndarray] | None = None,
+        bounds: Bounds | None = None,
         relaxed: bool = False,
     ) -> Solved:
         """Solve, within other `bounds` if given, and without integrality if `relaxed`. A NaN parameter frees its rows."""
@@ -104,7 +96,7 @@ class LazySolver:
         bounds = bounds or (self.columns.lower, self.columns.upper)
         if relaxed or not self.columns.integer.any():
             return self._solve_relaxed(limits, parameters, bounds)
-        return self._solve_with_integers(limits, parameters, bounds)
+        return solve_with_integers(self, limits, parameters, bounds)
 
     def _classify(self) -> None:
         rows, columns, matrix = self.rows, self.columns, self.rows.matrix
@@ -120,7 +112,7 @@ class LazySolver:
         self._always_in[:1] = True  # the solvers want a column
         self._has_news = True
 
-    def _sides(self, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> _Sides | None:
+    def _sides(self, parameters: np.ndarray, bounds: Bounds) -> _Sides | None:
         """None if bounds cross."""
         rhs = self.rows.rhs - self.rows.coupling @ parameters
         rhs[np.isnan(rhs)] = np.inf
@@ -132,7 +124,7 @@ class LazySolver:
             return None
         return _Sides(parameters, rhs, lower, np.maximum(lower, upper))
 
-    def _solve_relaxed(self, limits: Limits, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> Solved:
+    def _solve_relaxed(self, limits: Limits, parameters: np.ndarray, bounds: Bounds) -> Solved:
         if (sides := self._sides(parameters, bounds)) is None:
             return Solved(Status.INFEASIBLE)
         if not len(self.columns):
@@ -208,7 +200,7 @@ class LazySolver:
         """Rows over the solver's own columns."""
         return sp.csr_array(matrix[:, self._columns_in])
 
-    def _program(self, sides: _Sides, *, integer: bool = False) -> Program:
+    def _program(self, sides: _Sides) -> Program:
         columns = self._columns_in
         return Program(
             self.columns.cost[columns] / self._scale,
@@ -216,8 +208,7 @@ class LazySolver:
             sides.upper[columns],
             self._seen(self.rows.matrix[self._rows_in]),
             *self._row_sides(self._rows_in, sides),
-            self.columns.integer[columns] if integer else None,
-            self.offset / self._scale,
+            offset=self.offset / self._scale,
         )
 
     def _load(self, sides: _Sides) -> LpSolver:
@@ -287,45 +278,16 @@ class LazySolver:
         cost = found.cost * self._scale
         return Solved(Status.OPTIMAL, cost, cost, values, row_duals, column_duals, -(row_duals @ self.rows.coupling))
 
-    def _solve_with_integers(
-        self, limits: Limits, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]
-    ) -> Solved:
-        """Search, then solve the LP with the integers fixed: that gives duals, and makes the cones hold."""
-        relaxation = self._solve_relaxed(limits, parameters, bounds)
-        if not relaxation.has_point:
-            return relaxation
-        best, bound, integer = Solved(Status.NO_POINT), relaxation.cost, self.columns.integer
-        while relative_gap(best.cost, bound) > limits.gap + 1e-9 and not limits.reached:
-            tangents, found = len(self.tangent_heads), self._search(limits, parameters, bounds)
-            if found.status is Status.INFEASIBLE and not best.has_point:
-                return Solved(Status.INFEASIBLE)
-            bound = max(bound, found.bound)
-            if found.has_point:
-                whole = np.round(found.values)
-                fixed = np.where(integer, whole, bounds[0]), np.where(integer, whole, bounds[1])
-                grace = Limits(
-                    limits.gap, time.monotonic() + _GRACE_SECONDS + (0 if limits.reached else limits.seconds_left)
-                )
-                exact = self._solve_relaxed(grace, parameters, fixed)
-                if not exact.has_point and not self._cones.heads.size:
-                    exact = replace(found, row_duals=np.full(len(self.rows), np.nan))
-                best = min(best, exact, key=lambda each: each.cost)
-            if len(self.tangent_heads) == tangents:
-                break
-        if not best.has_point:
-            return replace(best, bound=bound)
-        closed = relative_gap(best.cost, bound) <= limits.gap + 1e-9
-        return replace(best, status=Status.OPTIMAL if closed else Status.FEASIBLE, bound=min(bound, best.cost))
-
-    def _search(self, limits: Limits, parameters: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]) -> Solved:
-        """Branch and bound with every lazy row in, since a second search would cost more than they do."""
+    def search(self, limits: Limits, parameters: np.ndarray, bounds: Bounds, start: np.ndarray | None) -> Solved:
+        """Branch and bound on the tangents so far. Every lazy row is in, since a second search would cost more."""
         whole, sides = self.copy(), self._sides(parameters, bounds)
         assert sides
         whole._take_in(np.flatnonzero(whole._waiting()), sides)
-        watch, scale = limits.watch, self._scale
+        columns, watch, scale = whole._columns_in, limits.watch, self._scale
+        program = replace(whole._program(sides), integer=self.columns.integer[columns])
+        program = program if start is None else replace(program, start=start[columns])
         scaled = replace(limits, watch=watch and (lambda cost, bound: watch(cost * scale, bound * scale)))
-        found = open_solver(self.name, whole._program(sides, integer=True)).solve(scaled)
-        values = np.zeros(len(self.columns))
+        found, values = open_solver(self.name, program).solve(scaled), np.zeros(len(self.columns))
         if found.has_point:
-            values[whole._columns_in] = found.values
+            values[columns] = found.values
         return Solved(found.status, found.cost * scale, found.bound * scale, values)

@@ -13,6 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
+Bounds = tuple[np.ndarray, np.ndarray]
+
 
 def relative_gap(cost: float, bound: float) -> float:
     """(cost − bound) / max(|cost|, 1), and inf while either is unknown."""
@@ -31,6 +33,7 @@ class Program:
     row_upper: np.ndarray
     integer: np.ndarray | None = None
     offset: float = 0.0
+    start: np.ndarray | None = None  # a feasible point from which a search for integers may begin
 
     @property
     def has_integers(self) -> bool:
@@ -59,6 +62,13 @@ class Solution:
     @property
     def has_point(self) -> bool:
         return self.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Solution):
+    """The solution of a program with parameters. `slopes` are the change in cost for one unit more of each."""
+
+    slopes: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)

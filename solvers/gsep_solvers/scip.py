@@ -96,6 +96,11 @@ class ScipMilp:
             if low is not None or high is not None:
                 model.addCons(ExprCons(Expr({terms[column]: value for column, value in entries}), lhs=low, rhs=high))
         model.addObjoffset(program.offset)
+        if program.start is not None:
+            start = model.createSol()
+            for variable, value in zip(self._variables, program.start.tolist(), strict=True):
+                model.setSolVal(start, variable, value)
+            model.addSol(start)
 
     def solve(self, limits: Limits | None = None) -> Solution:
         model, limits = self._model, limits or Limits()
