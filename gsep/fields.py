@@ -1,9 +1,8 @@
-"""Fields declared once, with unit, default and range. Validation, the readers and the reference all follow from them."""
+"""Fields declared once, with unit, default and range. Validation, the readers and the reference follow from them."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 import numbers
 from collections.abc import Iterable, Mapping
@@ -84,7 +83,6 @@ def declared(kind: type, doc: str, default: Any = MISSING, **limits: Any) -> Any
     return dataclasses.field(default=default, metadata={"spec": Spec(kind, doc, default=default, **limits)})
 
 
-@functools.cache
 def specs(record_type: type) -> dict[str, Spec]:
     """The declared fields of a record or block, in order."""
     return {field.name: field.metadata["spec"] for field in dataclasses.fields(record_type) if "spec" in field.metadata}
@@ -97,7 +95,7 @@ def is_blank(value: Any) -> bool:
 def validate(record: Any, owner: str) -> None:
     """Give blank fields their default and the others their plain Python type; raise for all that are out of range."""
     problems = []
-    for name, spec in specs(type(record)).items():  # type: ignore[arg-type]
+    for name, spec in specs(type(record)).items():
         value = getattr(record, name)
         if spec.kind is str and isinstance(value, numbers.Integral) and not isinstance(value, bool):
             value = str(value)  # pandas makes numbers of names such as 101

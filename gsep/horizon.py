@@ -105,12 +105,12 @@ class Steps:
     @cached_property
     def scenario(self) -> np.ndarray:
         """The position of each step's scenario in the horizon."""
-        return np.array(self.periods)[self.period] // len(self.horizon.days)
+        return np.asarray(np.array(self.periods)[self.period] // len(self.horizon.days))
 
     @cached_property
     def day(self) -> np.ndarray:
         """The position of each step's day in the horizon."""
-        return np.array(self.periods)[self.period] % len(self.horizon.days)
+        return np.asarray(np.array(self.periods)[self.period] % len(self.horizon.days))
 
     @cached_property
     def hour(self) -> np.ndarray:
@@ -125,7 +125,7 @@ class Steps:
     @cached_property
     def day_length(self) -> np.ndarray:
         """The number of steps in each step's day."""
-        return np.bincount(self.period)[self.period]
+        return np.asarray(np.bincount(self.period)[self.period])
 
     @cached_property
     def previous(self) -> np.ndarray:

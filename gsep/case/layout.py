@@ -71,4 +71,4 @@ def buses_of(planner: Planner) -> list[str]:
 
 def values_of(record: Any) -> dict[str, Any]:
     """The declared fields of a record or of a section's block."""
-    return {name: getattr(record, name) for name in specs(type(record))}  # type: ignore[arg-type]
+    return {name: getattr(record, name) for name in specs(type(record))}

@@ -74,7 +74,8 @@ def _risks(summary: dict[str, Any]) -> list[str]:
     lines = ["The schedule serves all demand."]
     if summary["unserved_mwh"]:
         lines = [
-            f"The schedule sheds {summary['unserved_mwh']:,.1f} MWh a year, in {summary['loss_of_load_hours']:,.1f} hours."
+            f"The schedule sheds {summary['unserved_mwh']:,.1f} MWh a year, "
+            f"in {summary['loss_of_load_hours']:,.1f} hours."
         ]
     if not (outages := summary.get("contingency")):
         lines.append("Outages were not planned for.")
@@ -92,7 +93,8 @@ def _risks(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"It falls {'at once' if rocof is None else f'by at most {rocof:.3f} Hz/s'}, and "
             f"{'in some outage never turns' if nadir is None else f'by at most {nadir:.3f} Hz'}. The least inertia is "
-            f"{frequency['least_inertia_mws']:,.1f} MW s, worth {frequency['inertia_price_per_mws_h']:.4g} a MW s and hour on average."
+            f"{frequency['least_inertia_mws']:,.1f} MW s, worth {frequency['inertia_price_per_mws_h']:.4g} "
+            "a MW s and hour on average."
         )
     if "co2_tonnes" in summary:
         lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")

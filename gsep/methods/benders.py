@@ -16,6 +16,7 @@ from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 
 _FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 15, 40
 _FEWEST_TO_PROBE = 100
+_POLISHING_SOLVES = 165
 
 
 class Benders(Search):
@@ -52,6 +53,9 @@ class Benders(Search):
             self._search_whole_units(gap)
         else:
             self._descend(gap, self._bounds, self.trial)
+            if self.run.asked_gap is None and self.run.is_linear and not self.awaits_review:
+                # The last few trials are quick, and only at their end are the prices exact in every hour.
+                self._descend(0, self._bounds, self.trial, _POLISHING_SOLVES // self._master.period_count)
         if self.has_integer_operation:
             # Any whole units at first, so that there is a plan however early the search for the best is stopped.
             self._make_operation_whole(1.0)
@@ -147,20 +151,20 @@ class Benders(Search):
             self.has_unreviewed_point = not self.has_integer_operation
         return cost
 
-    def _descend(self, gap: float, bounds: Bounds, start: np.ndarray) -> None:
+    def _descend(self, gap: float, bounds: Bounds, start: np.ndarray, most_trials: float = math.inf) -> None:
         """Optimise within bounds, without integrality, until the best trial is within the gap or cannot beat `cost`."""
-        is_known = start is self.trial and not self._is_stale
+        is_known, last = start is self.trial and not self._is_stale, self._number + most_trials
         for centre, cost, lowest in self._descent.steps(start, self.cost if is_known else self._try(start), bounds):
             if centre is self.trial and lowest.has_point:
                 self._lowest = lowest
             if bounds is self._bounds:
                 self.raise_bound(lowest.bound)
             self.run.report(f"benders, trial {self._number}", self.cost)
-            if is_within(min(cost, self.cost), lowest, gap):
+            if is_within(min(cost, self.cost), lowest, gap) or self._number >= last:
                 return
 
     def _search_whole_units(self, gap: float) -> None:
-        """Gather cuts without integrality. Then let the master choose whole units, and optimise the rest for each choice."""
+        """Gather cuts without integrality. Then let the master choose whole units, and optimise the rest for each."""
         integer, tried = self._master.columns.integer, set()
         self._descend(max(gap, 1e-4), self._bounds, self.trial)
         while True:
@@ -186,7 +190,7 @@ class Benders(Search):
                 return
 
     def _make_operation_whole(self, gap: float) -> None:
-        """Cuts come from periods without integrality. At the capacities that they lead to, solve each period with it."""
+        """Cuts come from periods without integrality. At the capacities that they give, solve each period with it."""
         self.run.report("benders, committing whole units")
         try:
             answers = self._solve_periods(self.trial, limits=replace(self.run.limits, gap=gap / 2), relaxed=False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -39,7 +38,7 @@ class Descent:
         found = self.master.nearest(point, self.scale, bounds, self.limits)
         if not found.has_point:
             raise Stopped(found.status)
-        return np.clip(found.values[: len(point)], *bounds)
+        return np.asarray(np.clip(found.values[: len(point)], *bounds))
 
     def steps(self, centre: np.ndarray, cost: float, bounds: Bounds) -> Iterator[tuple[np.ndarray, float, Solved]]:
         """From an evaluated centre, yield the best trial, its cost and the master's optimum, until nothing improves."""
@@ -66,11 +65,6 @@ class Descent:
                 continue
             trial_cost, probes = self.evaluate(trial), 0
             achieved = (cost - trial_cost) / max(cost - step.cost, 1e-12)
-            if os.environ.get("DBG"):
-                print(
-                    f"r={self.radius:.3g} c={cost:.8g} t={trial_cost:.8g} m={step.cost:.8g} b={lowest.bound:.8g} a={achieved:.2f}",
-                    flush=True,
-                )
             if achieved > 0.5 and (np.abs(trial - centre) >= 0.99 * self.radius * self.scale).any():
                 self.radius *= 2
             elif achieved < -1 and math.isfinite(trial_cost):

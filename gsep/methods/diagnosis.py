@@ -44,8 +44,8 @@ def _describe(program: NamedProgram, rows: np.ndarray, sides: np.ndarray) -> tup
     columns = program.whole.columns
     # That an amount cannot be negative goes without saying.
     for column in np.flatnonzero((sides > 0) | ((sides < 0) & (columns.lower != 0))).tolist():
-        if name := program.column_name(column):
-            found[f"{name.block}: the {'upper' if sides[column] > 0 else 'lower'} limit on {name.name}"].append(name)
+        if held := program.column_name(column):
+            found[f"{held.block}: the {'upper' if sides[column] > 0 else 'lower'} limit on {held.name}"].append(held)
     several = len(program.steps.horizon.scenarios) > 1
     lines = [f"{what}{_where(names, several)}" for what, names in found.items()]
     return tuple(lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES} more"])

@@ -62,8 +62,8 @@ def _legal(names: Iterable[Name | None], with_scenario: bool) -> list[str]:
     for name in names:
         text = "auxiliary"
         if name:
-            keys = [name.asset, *(name.when[not with_scenario :] if name.when else ())]
-            keys = [re.sub(r"[^A-Za-z0-9_.#]", "_", str(key)) for key in keys if key is not None]
+            parts = [name.asset, *(name.when[not with_scenario :] if name.when else ())]
+            keys = [re.sub(r"[^A-Za-z0-9_.#]", "_", str(key)) for key in parts if key is not None]
             text = re.sub(r"[^A-Za-z0-9_.]", "_", f"{name.block}.{name.name}") + (f"({','.join(keys)})" if keys else "")
             # An LP file would read these beginnings as numbers.
             text = ("_" if re.match(r"(?i)[\d.]|e\d|inf|nan", text) else "") + text[:_LONGEST_NAME]

@@ -57,10 +57,9 @@ class Layout:
         unknowns: list[Unknown] = self.contents.unknowns[self._compiled[0] :]
         requirements: list[Requirement] = self.contents.requirements[self._compiled[1] :]
         costs: list[CostTerm] = self.contents.costs[self._compiled[2] :]
-        if any(self._compiled) and (late := [*costs, *(each for each in unknowns if each.level is not Level.STEP)]):
-            raise self.contents.error(
-                late[0].block, "a review may add rows and variables by step, but no cost or capacity"
-            )
+        late = [each.block for each in costs] + [each.block for each in unknowns if each.level is not Level.STEP]
+        if any(self._compiled) and late:
+            raise self.contents.error(late[0], "a review may add rows and variables by step, but no cost or capacity")
         self._compiled, first = (len(everything[0]), len(everything[1]), len(everything[2])), self.width
         for unknown in unknowns:
             self._register(unknown.variable, self.width)
@@ -120,7 +119,9 @@ class Layout:
         try:
             return compile_problem(objective, [each.constraint for each in requirements], self.starts, self.width)
         except UnsupportedError as error:
-            suspects = [(each.block, f"cost {each.term!r}", each.amount, []) for each in costs]
+            suspects: list[tuple[str, str, Any, list[Any]]] = [
+                (each.block, f"cost {each.term!r}", each.amount, []) for each in costs
+            ]
             suspects += [(each.block, f"constraint {each.name!r}", 0, [each.constraint]) for each in requirements]
             for block, what, amount, constraints in suspects:
                 try:

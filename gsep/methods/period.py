@@ -19,7 +19,7 @@ _shared_arrays: weakref.WeakValueDictionary[bytes, np.ndarray] = weakref.WeakVal
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`cost + slopes·(y − trial)` is a lower bound on the period's cost; if it is infeasible, that must be at most 0."""
+    """`cost + slopes·(y − trial)` bounds the period's cost from below; if it is infeasible, that must be at most 0."""
 
     status: Status
     cost: float

@@ -186,7 +186,7 @@ class Piece:
         return Verdict(sum(self._costs.values()), frozenset(offers))
 
     def keep(self, weights: Sequence[dict[int, float]], master_duals: np.ndarray) -> None:
-        """Make the reviewed plan the answer. Its duals are each period's mix of trials, and those of the master's rows."""
+        """Make the reviewed plan the answer. Its duals are each period's mix of trials, and the master's own."""
         duals = np.zeros(len(self._priced_place))
         for position, (period, mix) in enumerate(zip(self._periods, weights, strict=True)):
             duals[self._priced_place == position] = period.duals(mix)
@@ -199,7 +199,7 @@ class Piece:
         return self._kept
 
     def refine(self, way: str) -> Rows | None:
-        """Let the blocks write what their reviews offered. Returns the master's new rows; None if nothing was written."""
+        """Let the blocks write what their reviews offered. Returns the master's new rows, or None if nothing is new."""
         with CVXPY_LOCK:
             for name, review in self._reviews.items():
                 if write := getattr(review, way):

@@ -5,9 +5,6 @@ Tightening raises the bound. Pinning finds cheaper true plans. Branching, on sma
 
 from __future__ import annotations
 
-import os
-import time
-
 from gsep.methods.piece import Verdict
 from gsep.methods.search import Search, Stopped
 from gsep_solvers import Status, relative_gap
@@ -17,7 +14,7 @@ _MOST_PINS, _MOST_REPINS = 25, 10
 
 
 def prove(search: Search, *, may_branch: bool, aim: float | None = None) -> Status:
-    """Search until the run's gap, or a smaller `aim`, is met or nothing more helps. Returns why there may be no plan."""
+    """Search until the run's gap, or a smaller `aim`, is met or nothing helps. Returns why there may be no plan."""
     try:
         _Proof(search, aim).close_gap(may_branch)
     except Stopped as stop:
@@ -42,16 +39,8 @@ class _Proof:
     def _advance(self, gap: float) -> Verdict:
         if self._run.limits.reached:
             raise Stopped(Status.NO_POINT)
-        t = time.monotonic()
         self._search.optimise(gap)
-        t1 = time.monotonic()
-        v = self._search.review()
-        if os.environ.get("DBR"):
-            print(
-                f"{t - self._run.started:.1f} opt {t1 - t:.2f} rev {time.monotonic() - t1:.2f} pin={self._search.is_restricted} gap={gap:.1e} model={self._search.cost:.8g} true={v.cost:.8g} best={self._run.cost:.8g} bound={self._run.bound:.8g}",
-                flush=True,
-            )
-        return v
+        return self._search.review()
 
     def close_gap(self, may_branch: bool) -> None:
         search = self._search

@@ -20,7 +20,7 @@ LP_GAP, PAPERS_GAP = 1e-5, 5e-4
 
 @dataclass(frozen=True)
 class Progress:
-    """What `progress` is told: the stage, the best cost and bound so far (inf and −inf before any), or else a `note`."""
+    """What `progress` is told: the `stage`, the best `cost` and `bound` after some `seconds`, or else a `note`."""
 
     stage: str
     seconds: float

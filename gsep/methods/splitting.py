@@ -22,7 +22,7 @@ def row_places(rows: Rows, place: np.ndarray) -> np.ndarray:
     """Each row's period: MASTER if it has no column of any, SPANNING if of several. A cone's rows stay together."""
     periods = place[rows.matrix.indices]
     starts = rows.matrix.indptr[:-1][rows.kind <= HEAD]
-    return _common(periods, starts)[entry_of_each_row(rows.kind)]
+    return np.asarray(_common(periods, starts)[entry_of_each_row(rows.kind)])
 
 
 def _common(periods: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ from gsep.horizon import Horizon, Steps
 from gsep.model.algebra import as_expression
 from gsep.model.block import Block, block_name
 from gsep.model.contents import REFINING, Contents
-from gsep.model.entries import Level
 from gsep.model.fixing import Given
 from gsep.model.grid import Grid
 from gsep.model.ledgers import Inertia, Injection, Offer, Trips, Withdrawal
@@ -78,13 +77,9 @@ def _close_balance(contents: Contents) -> None:
 
 def _record_everything(contents: Contents, block: str) -> None:
     """Tables from which a block's part in the plan can be read, and checked, without its code."""
-    m = Model(contents, block)
+    m, every_step = Model(contents, block), np.arange(len(contents.steps))
     for unknown in contents.unknowns:
-        if (
-            unknown.block == block
-            and unknown.level is Level.STEP
-            and np.array_equal(unknown.steps, np.arange(len(m.steps)))
-        ):  # type: ignore[arg-type]
+        if unknown.block == block and unknown.steps is not None and np.array_equal(unknown.steps, every_step):
             labels = unknown.labels or (unknown.name,)
             m.table(
                 f"{block}.{unknown.name}", unknown.variable.reshape((len(m.steps), len(labels)), order="F"), over=labels

@@ -105,5 +105,7 @@ class Contents:
 
     def fork(self) -> Contents:
         """A copy that shares what has been written, but not what will be."""
-        containers = {name: copy.copy(value) for name, value in vars(self).items() if isinstance(value, list | dict)}
+        containers: dict[str, Any] = {
+            name: copy.copy(value) for name, value in vars(self).items() if isinstance(value, list | dict)
+        }
         return dataclasses.replace(self, **containers)

@@ -58,7 +58,7 @@ class Given:
                 f"{lower[i]:g} to {upper[i]:g}.",
                 "Give the case the candidates that the plan was made with.",
             )
-            for i in np.flatnonzero(outside)
+            for i in np.flatnonzero(outside).tolist()
         ]
         if unknown.any():
             text = f"The earlier plan has no {name} for {listed(np.array(assets)[unknown].tolist())}."

@@ -28,7 +28,7 @@ class Injection:
 
 @dataclass(frozen=True, eq=False)
 class Withdrawal:
-    """Power drawn from buses, which can be shed after an outage. `actual_mw` is what is drawn once opposite flows cancel."""
+    """Power drawn from buses, which can be shed. `actual_mw` is what is drawn once opposite flows cancel."""
 
     buses: tuple[str, ...]
     mw: Term

@@ -106,7 +106,7 @@ class Model:
         integer: bool = False,
         at: np.ndarray | None = None,
     ) -> Term:
-        """A decision in each step, with a column for each name in `over`. With `at`, it has rows for those steps only."""
+        """A decision in each step, or only in the steps `at`, with a column for each name in `over`."""
         steps = np.arange(len(self.steps)) if at is None else at
         shape = (len(steps),) if over is None else (len(steps), len(over))
         return self._unknown(name, shape, Level.STEP, lower, upper, integer, over, steps)
@@ -142,7 +142,7 @@ class Model:
         return rows_of(term, self.steps.previous)
 
     def yearly(self, hourly: Term, *, per_scenario: bool = False) -> Term:
-        """The sum over the expected year of a linear amount per hour; or over each scenario's year, with a row for each."""
+        """The sum of a linear amount per hour over the expected year; or over each scenario's, with a row for each."""
         if not as_expression(hourly).is_affine():
             raise self._contents.error(self._block, "m.yearly takes a linear amount: bound it by a variable first")
         steps, horizon = self.steps, self.steps.horizon
@@ -242,7 +242,7 @@ class Model:
         return self.publish(Inertia(self._keys(key, buses), buses, self._columns(bus, mws), synthetic, marks))
 
     def tally(self, name: str, amount: Term) -> None:
-        """Add to a named total: "co2_tonnes" an hour, "renewable_mw" and "demand_mw" in each step, "firm_mw", or your own."""
+        """Add to a named total: your own, "firm_mw", or by step "co2_tonnes" an hour, "renewable_mw" or "demand_mw"."""
         self.publish(Tally(name, amount))
 
     def total(self, name: str) -> Term:

@@ -13,7 +13,7 @@ from gsep_solvers.program import Limits
 
 
 def distance_to_feasible(solver: LazySolver) -> LazySolver:
-    """A program with the same rows, whose cost is the least sum of changes to the parameters that makes them feasible."""
+    """A program with the same rows, whose cost is the least total change of the parameters that makes them hold."""
     rows, count = solver.rows, solver.rows.coupling.shape[1]
     columns = Columns.joined([_free_of_cost(solver.columns), Columns.continuous(np.ones(2 * count))])
     return LazySolver(solver.name, columns, rows.with_columns(sp.hstack([rows.coupling, -rows.coupling], format="csr")))

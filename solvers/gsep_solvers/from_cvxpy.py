@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
@@ -72,10 +73,7 @@ def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[
     ):
         raise UnsupportedError("a coefficient is not a finite number")
     ends = np.cumsum([0, *(each.size for each in compiled.constraints)]).tolist()
-    row_ranges = {
-        each.id: range(*span)
-        for each, span in zip(compiled.constraints, zip(ends, ends[1:], strict=False), strict=True)
-    }
+    row_ranges = {each.id: range(*span) for each, span in zip(compiled.constraints, pairwise(ends), strict=True)}
     new = np.flatnonzero(target >= width)
     added = _columns(data)[new[np.argsort(target[new])]]
     return Compiled(cost, offset, Rows.plain(matrix, rhs, _kinds(data["dims"])), added, added_variables, row_ranges)

@@ -22,7 +22,7 @@ _MOST_DIVING_SOLVES = 200
 
 
 def solve_with_integers(solver: LazySolver, limits: Limits, parameters: np.ndarray, bounds: Bounds) -> Solved:
-    """Dive for a first point, and then search. The LP with a point's integers fixed gives duals, and makes cones hold."""
+    """Dive for a first point, then search. The LP with a point's integers fixed gives duals, and makes cones hold."""
     integer, has_cones = solver.columns.integer, bool((solver.rows.kind == HEAD).any())
 
     def relax(within: Bounds) -> Solved:

@@ -91,7 +91,7 @@ class LazySolver:
         bounds: Bounds | None = None,
         relaxed: bool = False,
     ) -> Solved:
-        """Solve, within other `bounds` if given, and without integrality if `relaxed`. A NaN parameter frees its rows."""
+        """Solve, within other `bounds` if given, and without integers if `relaxed`. A NaN parameter frees its rows."""
         parameters = np.zeros(0) if parameters is None else parameters
         bounds = bounds or (self.columns.lower, self.columns.upper)
         if relaxed or not self.columns.integer.any():

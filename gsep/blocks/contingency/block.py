@@ -77,7 +77,8 @@ class ContingencyBlock(BuiltIn):
         scheduled = m.economics.unserved_cost
         default_cost = scheduled if math.isfinite(scheduled) else DEFAULT_UNSERVED_COST
         settings: dict[str, Any] = {name: getattr(self, name) for name in specs(ContingencyBlock)}
-        m.publish(OutageRules(**{name: default_cost if value is None else value for name, value in settings.items()}))
+        settings |= {name: default_cost for name, value in settings.items() if value is None}
+        m.publish(OutageRules(**settings))
 
     def couple(self, m: Model) -> None:
         if len(m.find(OutageRules)) > 1:

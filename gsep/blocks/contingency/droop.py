@@ -7,7 +7,7 @@ import numpy as np
 
 def saturation_hz(room_mw: np.ndarray, gain: np.ndarray, largest_hz: float) -> np.ndarray:
     """The deviation at which each governor stops following the frequency."""
-    return np.minimum(np.divide(room_mw, gain, out=np.zeros_like(room_mw), where=gain > 0), largest_hz)
+    return np.asarray(np.minimum(np.divide(room_mw, gain, out=np.zeros_like(room_mw), where=gain > 0), largest_hz))
 
 
 def least_deviation(

@@ -128,7 +128,7 @@ def _within_lines(trial: Trial, outcomes: Outcomes, rows: np.ndarray) -> None:
 
 
 def _corners_hz(trial: Trial, steps: np.ndarray) -> np.ndarray:
-    """For each state, the rising falls in frequency between which response is linear. The last is repeated as padding."""
+    """For each state, in order, the falls between which response is linear. The last is repeated as padding."""
     distinct, position = np.unique(steps, return_inverse=True)
     corners = [
         np.unique(np.round([0, *trial.fall_stops_hz[step], *-trial.rise_stops_hz[step]], 11)) for step in distinct
@@ -138,7 +138,7 @@ def _corners_hz(trial: Trial, steps: np.ndarray) -> np.ndarray:
 
 
 def _search_along_the_droop_curve(choices: Choices, corner_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The governors' total and each bus's moves. A mix of far corners is not on the curve: then split, and search both sides."""
+    """The governors' total and each bus's moves. A mix of far corners is off the curve: then search both halves."""
     count, corner = len(corner_hz), np.arange(corner_hz.shape[1])
     best_cost, governor_mw, moves_mw = np.full(count, np.inf), np.zeros(count), np.zeros(choices.most_mw.shape)
     states, first, last = np.arange(count), np.zeros(count, dtype=int), corner_hz.argmax(axis=1)

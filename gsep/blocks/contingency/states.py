@@ -135,7 +135,7 @@ def _governor_room(outages: Outages) -> tuple[Term, Term]:
 
 
 def _balance(m: Model, states: States, governor_mw: Term, watched: np.ndarray) -> None:
-    """Given the governors' response, let the others respond, shed and spill, and keep the watched lines within limits."""
+    """Given the governors' response, let the others respond, shed and spill, within the watched lines' limits."""
     outages, losses, step, trip = m.once(Outages), m.once(Losses), states.step, states.trip
     buses, count, helps = outages.grid.buses, outages.governor_count, outages.helps[trip]
     at_bus, most_mw = incidence(outages.responder_bus, len(buses)), np.where(outages.on_island(states), np.inf, 0)

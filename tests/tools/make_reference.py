@@ -1,0 +1,181 @@
+"""Writes the reference pages from the code: `python -m tests.tools.make_reference`."""
+
+import dataclasses
+import enum
+import inspect
+import math
+import re
+
+import typer
+
+import gsep
+from gsep.cli import app
+from gsep.fields import specs
+from tests.support import ROOT
+
+NOTICE = "<!-- Written by `python -m tests.tools.make_reference`. Change the code, not this page. -->"
+SECTIONS = {
+    "economics": gsep.Economics,
+    "contingency": gsep.ContingencyBlock,
+    "degradation": gsep.DegradationBlock,
+    "commitment": gsep.CommitmentBlock,
+    "frequency": gsep.FrequencyBlock,
+    "policy": gsep.PolicyBlock,
+}
+TABLES = {
+    "generators": gsep.Generator,
+    "storage": gsep.Store,
+    "lines": gsep.Line,
+    "days": gsep.Day,
+    "scenarios": gsep.Scenario,
+}
+KEY_COLUMNS = {gsep.Day: "day", gsep.Scenario: "scenario"}
+
+
+def table(heading, rows):
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
+
+
+def default_of(spec):
+    if spec.required or spec.default is None:
+        return "required" if spec.required else spec.blank
+    if isinstance(spec.default, float):
+        return "unlimited" if math.isinf(spec.default) else f"{spec.default:g}"
+    return str(spec.default).lower()
+
+
+def field_table(record_type):
+    rows = []
+    for name, spec in specs(record_type).items():
+        needs = "".join(f" Needs `[{section}]`." for section in spec.sections)
+        name = KEY_COLUMNS.get(record_type, name) if name == "name" else name
+        rows.append([f"`{name}`", spec.doc + needs, spec.unit, default_of(spec), spec.allowed])
+    return table(["Field", "Meaning", "Unit", "Default", "Allowed"], rows)
+
+
+def fields_page():
+    yield "# Fields"
+    yield "Every setting and column of a case. [The case format](case-format.md) describes the files and the series."
+    yield "## case.toml"
+    yield "At the top stand `format` (1), `name`, and:"
+    yield field_table(gsep.Horizon)
+    yield "Each section but `[economics]` adds its block, unless it says `enabled = false`."
+    for section, block in SECTIONS.items():
+        yield f"### [{section}]\n\nIn code: `gsep.{block.__name__}`.\n\n{field_table(block)}"
+    for name, record in TABLES.items():
+        yield f"## {name}.csv\n\nIn code: `gsep.{record.__name__}`.\n\n{field_table(record)}"
+
+
+def commands(group, words):
+    for name, command in group.commands.items():
+        yield from commands(command, [*words, name]) if hasattr(command, "commands") else [([*words, name], command)]
+
+
+def commands_page():
+    yield "# Commands"
+    yield (
+        "The exit status is 0 with a plan, 1 if `verify` finds a fault, 2 for bad input, 3 without a plan, "
+        "and 130 after Ctrl-C. Progress and warnings go to standard error."
+    )
+    for words, command in commands(typer.main.get_command(app), ["gsep"]):
+        rows = []
+        for each in command.params:
+            choices = list(type(each.default)) if isinstance(each.default, enum.Enum) else None
+            value = (
+                "|".join(map(str, choices))
+                if choices
+                else ""
+                if getattr(each, "is_flag", False)
+                else each.metavar or each.name.upper()
+            )
+            usage = (
+                value if each.param_type_name == "argument" else f"{'/'.join(each.opts + each.secondary_opts)} {value}"
+            )
+            default = "required" if each.required else "" if each.default in (None, False) else each.default
+            rows.append([f"`{usage.strip()}`", (each.help or "").replace("\\[", "["), default])
+        yield f"## {' '.join(words)}\n\n{inspect.cleandoc(command.help)}"
+        yield table(["Argument", "Meaning", "Default"], rows)
+
+
+def signature(name, function):
+    def shown(default):
+        return default if len(repr(default)) < 30 and " at 0x" not in repr(default) else ...
+
+    parameters = [
+        each.replace(annotation=each.empty, default=each.default if each.default is each.empty else shown(each.default))
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self" and not each.name.startswith("_")
+    ]
+    return f"{name}{inspect.Signature(parameters)}".replace("Ellipsis", "...").replace("<factory>", "...")
+
+
+def own_doc(thing):
+    text = inspect.cleandoc(thing.__doc__ or "")
+    return "" if re.match(r"\w+\(.*\)$", text, re.DOTALL) else text
+
+
+def members(owner):
+    if dataclasses.is_dataclass(owner) and owner.__name__ not in gsep.__all__:
+        yield (
+            "Fields: "
+            + ", ".join(f"`{each.name}`" for each in dataclasses.fields(owner) if not each.name.startswith("_"))
+            + "."
+        )
+    lines = []
+    for name, member in vars(owner).items():
+        is_hook = owner is not gsep.Block and hasattr(gsep.Block, name) and issubclass(owner, gsep.Block)
+        if (
+            name.startswith("_")
+            or is_hook
+            or not (callable(member) or hasattr(member, "__get__"))
+            or not member.__doc__
+        ):
+            continue
+        title = signature(name, member) if inspect.isfunction(member) else name
+        lines.append(f"- `{title}`: {' '.join(own_doc(member).split())}")
+    if lines:
+        yield "\n".join(lines)
+
+
+def returned_types():
+    """The classes that only reach users as results."""
+    from gsep.errors import Problem
+    from gsep.horizon import Steps
+    from gsep.plan import Cost
+    from gsep.report.plots import Plots
+
+    found = [Cost, Plots, Steps, Problem]
+    for function in filter(inspect.isfunction, (getattr(gsep, name) for name in gsep.__all__)):
+        found.append(function.__globals__.get(function.__annotations__.get("return")))
+    ours = (each for each in found if isinstance(each, type) and each.__module__.startswith("gsep."))
+    return [each for each in dict.fromkeys(ours) if each.__name__ not in gsep.__all__]
+
+
+def library_page():
+    yield "# The library"
+    yield (
+        "These are the public names: those in `gsep.__all__`, and the members listed here. Programs that use them keep "
+        "working in later releases. All else is private and may change, including every module below `gsep` and the "
+        "package `gsep_solvers`."
+    )
+    for name in sorted(gsep.__all__, key=lambda name: (name.islower(), name)):
+        thing = getattr(gsep, name)
+        is_made_by_users = thing not in (gsep.Block, gsep.Model, gsep.InputError, gsep.SolveError)
+        yield f"## {name}" + (f"\n\n`{signature(name, thing)}`" if is_made_by_users else "")
+        yield own_doc(thing)
+        yield from members(thing) if isinstance(thing, type) else ()
+    yield "## Objects that gsep returns"
+    for kind in returned_types():
+        yield f"### {kind.__name__}\n\n{own_doc(kind)}"
+        yield from members(kind)
+
+
+def pages():
+    makers = {"fields.md": fields_page, "commands.md": commands_page, "library.md": library_page}
+    return {ROOT / "docs" / name: "\n\n".join([NOTICE, *filter(None, make())]) + "\n" for name, make in makers.items()}
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
