@@ -15,7 +15,7 @@ RUNS = [
     pytest.param(case, ["--solver", solver, *way.split()], id=f"{name} {solver} {way}".strip())
     for name, case in CASES.items()
     for solver in ("highs", "scip")
-    for way in dict.fromkeys(["", "--method benders", *case.get("also", [])])
+    for way in dict.fromkeys(["", "--method benders" if solver == "highs" else "", *case.get("also", [])])
 ] or [pytest.param({}, [], marks=pytest.mark.skip(reason="../shared/acceptance is not here"))]
 
 

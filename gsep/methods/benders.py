@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -28,15 +29,16 @@ class Benders(Search):
         columns = self._master.columns
         self._bounds: Bounds = (columns.lower, columns.upper)
         self.has_integer_operation = any(part.has_integer_operation for part in self.parts)
-        spans = (columns.upper - columns.lower)[~self._master.is_budget]
-        typical = float(np.median(spans[np.isfinite(spans)])) if np.isfinite(spans).any() else 100.0
-        limits = replace(run.limits, gap=run.gap)
         span = columns.upper - columns.lower
+        known_spans = span[np.isfinite(span) & ~self._master.is_budget]
+        typical = float(np.median(known_spans)) if known_spans.size else 100.0
         scale = np.where(np.isfinite(span), span, typical)
-        self._descent = Descent(self._master, self._try, scale, limits)
-        # With all built that may be, the periods are most likely to be feasible.
-        generous = np.where(np.isfinite(columns.upper), columns.upper, np.maximum(columns.lower, 0) + typical)
-        generous = np.where(self._master.columns.cost < 0, np.maximum(columns.lower, 0), generous)
+        self._descent = Descent(self._master, self._try, scale, replace(run.limits, gap=run.gap))
+        # With all built that may be, and nothing retired, the periods are most likely to be feasible.
+        least = np.maximum(columns.lower, 0)
+        generous = np.where(
+            columns.cost < 0, least, np.where(np.isfinite(columns.upper), columns.upper, least + typical)
+        )
         self.trial, self._is_fresh_start = generous if start is None else start, start is None
         self._number = self._accepted_number = 0
         self._misses = np.zeros(self._master.period_count)
@@ -77,31 +79,20 @@ class Benders(Search):
         self.trial = descent.nearest(point, self._bounds)
         if master.period_count >= _FEWEST_TO_PROBE:
             descent.probe = self._probe
-        if (
-            master.period_count >= _FEWEST_TO_SAMPLE
-            and self._is_fresh_start
-            and point.size
-            and not master.is_budget.any()
-        ):
+        can_sample = self._is_fresh_start and point.size and not master.is_budget.any()
+        if can_sample and master.period_count >= _FEWEST_TO_SAMPLE:
             self._start_from_a_sample(min(master.period_count // 3, _LARGEST_SAMPLE))
 
     def _start_from_a_sample(self, size: int) -> None:
-        """Plan on a few periods, each standing for those of a like cost. The dearest stand for the fewest."""
+        """Plan on a few periods, and go on from there with all."""
         answers = self._solve_periods(self.trial)
         self._count(self.trial, answers)
-        weights = np.concatenate([part.period_weights for part in self.parts])
-        dearness = (
-            np.array([answer.cost if answer.status is Status.OPTIMAL else np.inf for answer in answers]) / weights
-        )
-        skew = max(1, 0.75 * math.log(len(answers) / size))
-        edges = np.unique(np.round(np.linspace(0, 1, size + 1) ** skew * len(answers)).astype(int))
-        strata = np.split(np.argsort(-dearness, kind="stable"), edges[1:-1])
-        stands_for = {int(each[len(each) // 2]): weights[each].sum() / weights[each[len(each) // 2]] for each in strata}
+        stands_for = _stratified(answers, np.concatenate([part.period_weights for part in self.parts]), size)
         sample = np.array(sorted(stands_for))
         master = Master(self.parts, self._solver, period_count=len(sample))
 
         def evaluate(trial: np.ndarray) -> float:
-            self.run.report(f"benders, trial {self._number} on a sample", self.cost)
+            self._report(" on a sample")
             found = self._solve_periods(trial, only=sample)
             self._master.add_cuts(self._number, trial, found, sample)
             return master.add_cuts(
@@ -110,11 +101,18 @@ class Benders(Search):
 
         # A larger sample is worth solving more finely, and ends nearer to the optimum.
         descent, gap = replace(self._descent, master=master, evaluate=evaluate, probe=None), 0.25 / size**2
-        for best, cost, lowest in descent.steps(self.trial, evaluate(self.trial), self._bounds):  # noqa: B007
-            if is_within(cost, lowest, gap):
-                break
+        best = self.trial
+        with contextlib.suppress(Stopped):  # whatever stops the sample, the whole problem has the last word
+            for centre, cost, lowest in descent.steps(best, evaluate(best), self._bounds):
+                best = centre
+                if is_within(cost, lowest, gap):
+                    break
         self._descent.radius = min(self._descent.radius, 8 / size**2)
         self._try(best)
+
+    def _report(self, remark: str = "") -> None:
+        is_true_cost = not (self.awaits_review or self.has_integer_operation)
+        self.run.report(f"benders, trial {self._number}{remark}", self.cost if is_true_cost else math.inf)
 
     def _probe(self, trial: np.ndarray) -> float:
         """Solve the periods that the master last got most wrong."""
@@ -159,7 +157,7 @@ class Benders(Search):
                 self._lowest = lowest
             if bounds is self._bounds:
                 self.raise_bound(lowest.bound)
-            self.run.report(f"benders, trial {self._number}", self.cost)
+            self._report()
             if is_within(min(cost, self.cost), lowest, gap) or self._number >= last:
                 return
 
@@ -230,3 +228,12 @@ class Benders(Search):
         (self._master, trial, self._descent.radius), self._saved = self._saved, None
         self.trial, self._descent.master = self.trial if keep_point else trial, self._master
         self._is_stale, self._lowest = True, None
+
+
+def _stratified(answers: list[Answer], weights: np.ndarray, size: int) -> dict[int, float]:
+    """Some periods, each with how many it stands for among those of a like cost. The dearest stand for the fewest."""
+    costs = np.array([answer.cost if answer.status is Status.OPTIMAL else np.inf for answer in answers])
+    skew = max(1, 0.75 * math.log(len(answers) / size))
+    edges = np.unique(np.round(np.linspace(0, 1, size + 1) ** skew * len(answers)).astype(int))
+    strata = np.split(np.argsort(-costs / weights, kind="stable"), edges[1:-1])
+    return {int(each[len(each) // 2]): weights[each].sum() / weights[each[len(each) // 2]] for each in strata}

@@ -40,6 +40,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     records: list[tuple[str, Any]] = field(default_factory=list)  # each with the name of its block
     built_once: dict[Any, Any] = field(default_factory=dict)
+    _shown: tuple[int, int] = (0, 0)  # how many tables and decisions earlier passes posted
     _posted: list[tuple[str, Any]] = field(default_factory=list)
     _amendments: dict[tuple[int, str], tuple[str, Any]] = field(default_factory=dict)
     _claimed: Counter[tuple[str, str, str]] = field(default_factory=Counter)
@@ -87,7 +88,13 @@ class Contents:
             if changes:
                 self.records[position] = (block, dataclasses.replace(record, **changes))
         self.records += self._posted
+        self._shown = len(self.tables), len(self.decisions)
         self._posted, self._amendments, self.phase = [], {}, phase
+
+    def posted_as(self, name: str) -> list[tuple[tuple[str, ...], Any]]:
+        """The labels and the values of the tables and decisions of a name, from earlier passes."""
+        tables = [(each.labels, each.values) for each in self.tables[: self._shown[0]] if each.name == name]
+        return tables + [(each.assets, each.amount) for each in self.decisions[: self._shown[1]] if each.name == name]
 
     def known(self, expression: Any) -> np.ndarray:
         # A linear expression is constant where two random points within the bounds give one value.

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gsep.economics import Economics
+from gsep.errors import listed
 from gsep.horizon import Steps
 from gsep.model.algebra import Term, as_expression, incidence, is_expression, rows_of, spread, times
 from gsep.model.contents import Contents
@@ -248,6 +249,19 @@ class Model:
     def total(self, name: str) -> Term:
         """The sum of all that was tallied under a name."""
         return sum((tally.amount for tally in self.find(Tally) if tally.name == name), start=0.0)
+
+    def lookup(self, name: str, assets: Names) -> Term:
+        """What a table of the plan, or a column of its capacities, will hold for some assets.
+
+        It finds what was posted in earlier passes: `m.lookup("dispatch", ["coal", "gas"])` has a column for each, and
+        `m.lookup("built_mw", "gas")` is one amount.
+        """
+        wanted, sources = pd.Index(_names(assets)), self._contents.posted_as(name)
+        known = [label for labels, _ in sources for label in labels]
+        if missing := [asset for asset in wanted if asset not in known]:
+            raise self._contents.error(self._block, f"no earlier pass posted {name!r} for {listed(missing)}")
+        found: Term = sum(values @ incidence(wanted.get_indexer(labels), len(wanted)) for labels, values in sources)
+        return found @ np.ones(1) if isinstance(assets, str) else found
 
     def publish(self, record: Record) -> Record:
         """Post a frozen dataclass, for any block to find in a later pass."""

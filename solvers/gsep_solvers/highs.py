@@ -18,7 +18,8 @@ _Model = highspy.HighsModelStatus
 _STOPPED = (_Model.kTimeLimit, _Model.kInterrupt)
 _CONCLUSIVE = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, *_STOPPED)
 _FEASIBLE_POINT, _DEVEX, _UNSCALED, _SCALED = 2, 1, 0, 2
-_LARGE_ROWS = 20_000  # smaller LPs end within moments, and a callback at every pivot would double their time
+# Listening for Ctrl-C takes Python's lock at every pivot. Only large LPs are worth that among other threads.
+_MEDIUM_ROWS, _LARGE_ROWS = 5_000, 20_000
 
 
 class Highs:
@@ -43,7 +44,8 @@ class Highs:
         if self._limits.reached:
             return Solution(Status.NO_POINT)
         is_large = highs.getNumRow() > _LARGE_ROWS
-        if not self._is_listening and (self._is_milp or is_large):
+        may_be_slow = is_large or (highs.getNumRow() > _MEDIUM_ROWS and _is_main_thread())
+        if not self._is_listening and (self._is_milp or may_be_slow):
             self._listen()
         if self._is_milp:
             self._set(mip_rel_gap=self._limits.gap, mip_abs_gap=self._limits.gap)
@@ -71,7 +73,7 @@ class Highs:
         # For an LP the limit counts all the runs of this object.
         self._set(time_limit=self._limits.seconds_left + (0 if self._is_milp else self._highs.getRunTime()))
         # Each calling thread gets a pool of HiGHS threads, whose size its first run settles; 0 takes what is there.
-        self._set(threads=0 if threading.current_thread() is threading.main_thread() else 1)
+        self._set(threads=0 if _is_main_thread() else 1)
         if self._highs.run() == highspy.HighsStatus.kError:
             self._set(threads=0)
             self._highs.run()
@@ -139,6 +141,10 @@ class Highs:
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value))
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def _array(values: list[float]) -> np.ndarray:

@@ -19,7 +19,7 @@ from gsep.methods.piece import Piece
 from gsep.methods.pool import Threads
 from tests.benchmarks.measuring import measure, print_heading, print_row, solving
 
-LITERAL_SECONDS = 120
+LITERAL_SECONDS = 60
 
 
 @contextlib.contextmanager

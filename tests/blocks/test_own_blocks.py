@@ -19,9 +19,7 @@ def two_days(*blocks):
 
 
 def cheap_output(m):
-    from gsep.blocks.generators import Fleet
-
-    return m.find(Fleet)[0].output_mw[:, 0]
+    return m.lookup("dispatch", "cheap")
 
 
 @every_way
@@ -104,6 +102,15 @@ def test_a_quadratic_cost(way):
     assert plan.cost.water == pytest.approx(100, rel=1e-2)
 
 
+def test_a_limit_on_what_several_assets_build():
+    @block("couple")
+    def land(m):
+        m.require("land", cp.sum(m.lookup("built_mw", ["A", "B"])) <= 70)
+
+    candidates = [unit(name, 0, cost, candidate_mw=50) for name, cost in (("A", 1), ("B", 2))]
+    assert system([100], [*candidates, unit("C", 100, 10)], land).solve().cost.total == pytest.approx(50 + 40 + 300)
+
+
 def test_before_stays_within_the_day():
     seen = []
     two_days(block()(lambda m: seen.append(m.before(np.array([1, 2, 3, 4])).tolist()))).solve()
@@ -139,6 +146,7 @@ def test_a_review_adds_rows_until_it_is_content(way):
         ("declare", lambda m: m.inject("a", np.ones(3)), "4 steps"),
         ("declare", lambda m: (m.variable("x"), m.variable("x")), "two variables called 'x'"),
         ("declare", lambda m: m.offer_response("a", up=1, droop=0.05), "nameplate"),
+        ("declare", lambda m: m.lookup("dispatch", "cheap"), "no earlier pass"),
         ("couple", lambda m: m.inject("a", 1), "post in declare"),
     ],
 )

@@ -36,17 +36,8 @@ def test_without_a_plan_nothing_is_written(tmp_path):
 
 
 def test_ctrl_c_writes_the_best_plan_and_exits_with_130(tmp_path):
-    # A gap of 0 with line limits keeps it at work until it is told to stop.
-    arguments = [
-        "solve",
-        "new_england",
-        "--set",
-        "contingency.line_limits=true",
-        "--gap",
-        "0",
-        "--out",
-        tmp_path / "result",
-    ]
+    # A gap of 0 on whole units keeps it at work until it is told to stop.
+    arguments = ["solve", "island", "--set", "commitment.mode=integer", "--gap", "0", "--out", tmp_path / "result"]
     with subprocess.Popen(
         [sys.executable, "-m", "gsep", *arguments], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
     ) as process:

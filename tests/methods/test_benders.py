@@ -69,8 +69,11 @@ def test_auto_takes_benders_for_all_but_small_models():
 
 
 def test_ctrl_c_returns_the_best_plan_so_far():
+    sent = []
+
     def interrupt(progress):
-        if progress.stage == "benders, trial 2":
+        if math.isfinite(progress.bound) and not sent:
+            sent.append(progress)
             os.kill(os.getpid(), signal.SIGINT)
 
     plan = gsep.read_case("new_england").solve(progress=interrupt)

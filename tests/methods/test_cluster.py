@@ -19,7 +19,7 @@ def test_the_optimum_is_the_same_also_when_a_worker_is_killed():
         m.annual_cost("fee", 1000)
 
     planner = gsep.read_case("new_england", set=["contingency.enabled=false"]).adding(from_a_script)
-    optimum = planner.solve(method="direct").cost.total
+    optimum = planner.solve().cost.total
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
         assert planner.solve(scheduler=cluster.scheduler_address).cost.total == pytest.approx(optimum, rel=1e-5)
@@ -28,7 +28,7 @@ def test_the_optimum_is_the_same_also_when_a_worker_is_killed():
 
         def kill_halfway(progress):
             notes.append(progress.note)
-            if progress.stage == "benders, trial 6" and victims:
+            if progress.gap < 0.01 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
         plan = planner.solve(scheduler=client, progress=kill_halfway)
