@@ -215,6 +215,8 @@ class Benders(Search):
         additions = [rows for rows in self.pool.call("refine", way) if rows is not None]
         for rows in additions:
             self._master.add_rows(rows)
+        if any(map(len, additions)):  # rows on capacities alone, which the trial may break
+            self.trial = self._descent.nearest(self.trial, self._bounds)
         self._is_stale |= bool(additions)
         return bool(additions)
 

@@ -120,6 +120,7 @@ def sharing_memory(columns: Columns, rows: Rows) -> tuple[Columns, Rows]:
         return _shared_arrays.setdefault(key, array)
 
     for matrix in (rows.matrix, rows.coupling):
+        matrix.sum_duplicates()  # SciPy would else sort it in place some day, under the other periods' feet
         matrix.data, matrix.indices, matrix.indptr = shared(matrix.data), shared(matrix.indices), shared(matrix.indptr)
     columns = Columns(columns.cost, shared(columns.lower), shared(columns.upper), shared(columns.integer))
     return columns, replace(rows, rhs=shared(rows.rhs), kind=shared(rows.kind))

@@ -1,7 +1,7 @@
 """Where the time goes, and how it grows.
 
 python -m tests.benchmarks.anatomy stages CASE    compiling and replaying, against one direct solve
-python -m tests.benchmarks.anatomy literal CASE   the paper's MILP on the first hours of the case
+python -m tests.benchmarks.anatomy literal CASE   the paper's MILP on slices of the case
 python -m tests.benchmarks.anatomy cluster CASE   the serial time and the traffic that bound a cluster's speed
 """
 
@@ -17,9 +17,10 @@ import gsep
 from gsep.methods.master import Master
 from gsep.methods.piece import Piece
 from gsep.methods.pool import Threads
-from tests.benchmarks.measuring import measure, print_heading, print_row, solving
+from tests.benchmarks.measuring import print_heading, print_row
 
-LITERAL_SECONDS = 60
+LITERAL_SECONDS = 30
+SLICES = [(5, 1), (10, 1), (20, 1), (5, 4), (10, 4), (5, 24)]  # governors and hours
 
 
 @contextlib.contextmanager
@@ -56,43 +57,28 @@ def stages(folder):
         print_row(label, f"{seconds:.2f}", f"{seconds / direct['solve']:.3f}")
 
 
-def first_hours(folder, hours):
-    planner = gsep.read_case(folder)
-    day = replace(planner.horizon.days[0], steps=hours, weight=8760 / hours)
-    return replace(planner, horizon=gsep.Horizon([day]))
-
-
-def _literal(folder, hours):
-    work = solving(first_hours, folder, hours, formulation="literal", time_limit=LITERAL_SECONDS)
-
-    def attempt():
-        try:
-            summary = work()
-        except gsep.SolveError:
-            return "no plan"
-        return f"{summary['status']}, gap {summary['gap']:.1e}"
-
-    return attempt
+def slice_of(folder, governors, hours):
+    """The first hours, with so many generators from across the list, no storage, and demand at 60 % of their size."""
+    planner = gsep.read_case(folder).without(gsep.StorageBlock)
+    fleet = [unit for block in planner.find(gsep.GeneratorBlock) for unit in block.generators if unit.droop]
+    units = [fleet[number * len(fleet) // governors] for number in range(governors)]
+    peak_mw = planner.find(gsep.DemandBlock)[0].scaled_mw(planner.horizon.steps).sum(axis=1).max()
+    scenario = gsep.Scenario("base", 1, demand_scale=0.6 * sum(unit.nameplate_mw for unit in units) / peak_mw)
+    horizon = gsep.Horizon([replace(planner.horizon.days[0], steps=hours, weight=8760 / hours)], [scenario])
+    return replace(planner, horizon=horizon).without(gsep.GeneratorBlock).adding(gsep.GeneratorBlock(units))
 
 
 def literal(folder):
-    planner = gsep.read_case(folder)
-    generators = [unit for block in planner.find(gsep.GeneratorBlock) for unit in block.generators]
-    stores = [store for block in planner.find(gsep.StorageBlock) for store in block.stores]
-    trips, governors = (
-        sum(each.trips_per_hour > 0 for each in generators + stores),
-        sum(bool(g.droop) for g in generators),
-    )
-    print_heading("Hours", "Binaries", "Literal, s", "Peak GB", "Outcome", "Compact, s")
-    for hours in (1, 2, 4):
-        slow, quick = measure(_literal, folder, hours), measure(solving, first_hours, folder, hours)
+    print_heading("Generators", "Hours", "Binaries", "Literal, s", "Its gap", "Compact, s")
+    for governors, hours in SLICES:
+        planner, started = slice_of(folder, governors, hours), time.perf_counter()
+        try:
+            gap = f"{planner.solve(formulation='literal', time_limit=LITERAL_SECONDS).gap:.2%}"
+        except gsep.SolveError:
+            gap = "no plan"
+        seconds = time.perf_counter() - started
         print_row(
-            hours,
-            f"{2 * hours * trips * governors:,}",
-            f"{slow.seconds:.0f}",
-            f"{slow.peak_gb:.1f}",
-            slow.outcome,
-            f"{quick.seconds:.2f}",
+            governors, hours, f"{2 * hours * governors**2:,}", f"{seconds:.2f}", gap, f"{planner.solve().seconds:.2f}"
         )
 
 

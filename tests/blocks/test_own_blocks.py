@@ -133,6 +133,20 @@ def test_a_review_adds_rows_until_it_is_content(way):
     assert (plan.status, plan.cost.total) == ("optimal", pytest.approx(55 * 10 + 45 * 50))
 
 
+@every_way
+def test_a_review_may_limit_capacities(way):
+    @dataclass(frozen=True)
+    class Permit(gsep.Block):
+        def review(self, m):
+            built = m.lookup("built_mw", "new")
+            refusal = gsep.Review(costs={"fine": np.inf}, tighten=lambda m: m.require("permit", built <= 15))
+            return refusal if m.value(built) > 15 + 1e-6 else None
+
+    generators = [unit("new", 0, 10, candidate_mw=100), unit("dear", 100, 50)]
+    plan = system([10, 30, 20, 40], generators, Permit(), days=2).solve(**way)
+    assert (plan.status, plan.cost.total) == ("optimal", pytest.approx(55 * 10 + 45 * 50))
+
+
 @pytest.mark.parametrize(
     ("hook", "write", "words"),
     [
