@@ -5,5 +5,7 @@ The names in `__all__` are public. All else, the modules below this one too, is 
 
 import lazy_loader
 
+__version__ = "0.1.0"
+
 # __init__.pyi says where each name lives. It is imported on first use, so that `gsep --help` need not wait for CVXPY.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

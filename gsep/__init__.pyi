@@ -24,6 +24,7 @@ from .case.importers import from_matpower as from_matpower
 from .case.importers import from_pypsa as from_pypsa
 from .case.importers import from_rts_gmlc as from_rts_gmlc
 from .case.importers import to_pypsa as to_pypsa
+from .case.overrides import change_case as change_case
 from .case.reading import check_case as check_case
 from .case.reading import read_case as read_case
 from .case.reduction import reduce_days as reduce_days
@@ -44,3 +45,5 @@ from .model import Review as Review
 from .plan import Plan as Plan
 from .planner import Planner as Planner
 from .report.page import write_report as write_report
+
+__version__: str

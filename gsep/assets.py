@@ -258,6 +258,12 @@ class Line(_Asset):
                 "Give a small one such as 0.0001, merge its buses, or set controllable to true.",
             ),
             (
+                self.candidate_mw > 0 and math.isinf(self.capacity_mw),
+                "capacity_mw",
+                "it has a candidate_mw, but its capacity_mw is unlimited already.",
+                "Give what exists as capacity_mw: 0 for a new line.",
+            ),
+            (
                 self.emergency_mw is not None and self.emergency_mw < self.capacity_mw,
                 "emergency_mw",
                 "emergency_mw is below capacity_mw.",

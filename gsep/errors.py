@@ -71,6 +71,17 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(map(repr, names[:most])) + rest
 
 
+def readable(amount: float) -> str:
+    """An amount for a message: five digits, or all those before the point."""
+    return f"{amount:,.0f}" if abs(amount) >= 1e4 else f"{amount:,.5g}"
+
+
+def untold(warnings: Iterable[str], told: Iterable[str]) -> list[str]:
+    """Each warning once, unless it has been told already, with or without its place before it."""
+    told = list(told)
+    return [text for text in dict.fromkeys(warnings) if not any(each.endswith(text) for each in told)]
+
+
 def missing_extra(extra: str, purpose: str) -> InputError:
     """The error for a feature whose optional packages are not installed."""
     cure = f'In a checkout of gsep, run: pip install ".[{extra}]"'

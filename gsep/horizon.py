@@ -56,7 +56,10 @@ class Horizon:
     def __post_init__(self) -> None:
         validate(self, "Horizon")
         for part, record_type in (("days", Day), ("scenarios", Scenario)):
-            records: tuple[Any, ...] = as_records(record_type, getattr(self, part))
+            rows = getattr(self, part)
+            if isinstance(rows, pd.DataFrame) and "name" not in rows.columns:
+                rows = rows.rename(columns={part.removesuffix("s"): "name"})  # as the case's files head it
+            records: tuple[Any, ...] = as_records(record_type, rows)
             object.__setattr__(self, part, records)
             names = pd.Index([record.name for record in records])
             if names.empty:
@@ -166,6 +169,7 @@ class Steps:
             wanted = self.index if "scenario" in keys else self.index.droplevel("scenario")
             index = series.index.reorder_levels(keys)
             index = index.set_levels([level.astype(str) for level in index.levels[:-1]], level=keys[:-1])
+            self._check_hours(index, what)
             rows = index.get_indexer(wanted)
             if (rows < 0).any():
                 missing = dict(zip(keys, wanted[int(np.argmin(rows))], strict=True))
@@ -177,6 +181,16 @@ class Steps:
             scenario, day, hour = self.index[int(np.argwhere(~np.isfinite(values))[0, 0])]
             raise InputError(f"{what} has no finite number for scenario {scenario}, day {day}, hour {hour}. Give one.")
         return np.asarray(values)
+
+    def _check_hours(self, index: pd.MultiIndex, what: str) -> None:
+        """A series may hold further days, but no further steps of these."""
+        steps = {day.name: day.steps for day in self.horizon.days}
+        last = index.levels[-2].map(steps).to_numpy(float)[index.codes[-2]]
+        hour = pd.to_numeric(index.levels[-1], errors="coerce").to_numpy(float)[index.codes[-1]]
+        if (outside := np.flatnonzero((last > 0) & ((hour < 1) | (hour > last)))).size:
+            *_, day, number = index[outside[0]]
+            text = f"{what} has a row for day {day}, hour {number}, but that day has steps 1 to {steps[day]}."
+            raise InputError(Problem(text, "Count each day's steps from 1, and give the Day its number of `steps`."))
 
     def _positions(self, length: int, what: str) -> np.ndarray:
         source = self.horizon._source or self.horizon

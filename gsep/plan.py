@@ -89,6 +89,12 @@ class Plan:
         return max(0.0, (self.cost.total - self.bound) / max(abs(self.cost.total), 1.0))
 
     @property
+    def secure(self) -> bool | None:
+        """Whether no outage sheds load. None if outages were not planned for, or nothing can trip."""
+        secure: bool | None = self.figures.get("contingency", {}).get("secure")
+        return secure
+
+    @property
     def contingencies(self) -> pd.DataFrame:
         """Every state, a step and the unit that trips in it: the MW lost, shed and left over, and the deviation."""
         keys, amounts = [*STEP_KEYS, "unit"], ["shed_mw", "surplus_mw"]

@@ -14,7 +14,7 @@ import joblib
 import pandas as pd
 
 from gsep.economics import Economics
-from gsep.errors import InputError, Problem, SolveError, listed, suggest
+from gsep.errors import InputError, Problem, SolveError, listed, suggest, untold
 from gsep.horizon import Horizon
 from gsep.methods import solving
 from gsep.methods.diagnosis import diagnose
@@ -139,7 +139,7 @@ class Planner:
             interrupted=run.limits.stop.is_set(),
         )
         findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
-        tables, warnings = dict(plan.tables), [*self.warnings, *run.warnings, *whole.warnings]
+        tables, warnings = dict(plan.tables), [*run.warnings, *whole.warnings]
         for found in findings:
             figures = _added(figures, found.figures)
             tables |= found.tables
@@ -148,7 +148,7 @@ class Planner:
             plan,
             tables=tables,
             figures=figures,
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=(*self.warnings, *untold(warnings, self.warnings)),
             seconds=time.monotonic() - run.started,
         )
 
@@ -177,6 +177,8 @@ def check_options(**options: Any) -> None:
             and not (isinstance(value, numbers.Real) and float(value) >= _LEAST[name])
         ):
             raise InputError(f"{name} cannot be {value!r}. Give a number that is at least {_LEAST[name]}.")
+        if name == "gap" and value is not None and value >= 1:
+            raise InputError(f"gap cannot be {value:g}. It is a fraction: for {value:g} %, write {value / 100:g}.")
 
 
 def _failure(recipe: Recipe, solver: str, run: Run, status: Status) -> SolveError:
@@ -190,7 +192,9 @@ def _failure(recipe: Recipe, solver: str, run: Run, status: Status) -> SolveErro
         _stop_of(run) or "no trial survived every outage as required, though a plan may exist. Give shed a finite cost"
     )
     bound = run.bound if math.isfinite(run.bound) else None
-    return SolveError("no_plan", f"None was found: {why}.", bound=bound, interrupted=run.limits.stop.is_set())
+    return SolveError(
+        "no_plan", f"The search ended without one: {why}.", bound=bound, interrupted=run.limits.stop.is_set()
+    )
 
 
 def _stop_of(run: Run) -> str | None:

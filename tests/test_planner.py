@@ -101,3 +101,21 @@ def test_standby_lowers_the_cost_of_isone8():
     plan = planner.solve(gap=1e-4)
     assert plan.cost.total < 2777.24e6
     assert plan.capacity.loc["standby", "hired_mw"] == pytest.approx(300)
+
+
+def test_a_gap_is_a_fraction():
+    with pytest.raises(gsep.InputError, match=r"for 1 %, write 0\.01"):
+        growing(80).solve(gap=1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        *(gsep.revenues, gsep.sample_outages, gsep.verify, gsep.to_pypsa, gsep.reduce_days),
+        *(lambda each, f=f: f(each, "x.lp") for f in (gsep.write_case, gsep.write_result, gsep.export_model)),
+        *(lambda each, f=f: f(each, each) for f in (gsep.out_of_sample, gsep.change_case, gsep.simulate_outage)),
+    ],
+)
+def test_a_path_in_place_of_an_object_is_bad_input(call):
+    with pytest.raises(gsep.InputError, match="is needed here, not a str"):
+        call("three_bus")

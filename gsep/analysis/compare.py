@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, listed
 from gsep.plan import Plan
 
@@ -65,6 +66,8 @@ def out_of_sample(promised: Plan, tested: Plan) -> pd.DataFrame:
     columns are `promised`, `tested`, their `difference`, and `proven`, which holds only for the total, and only if the
     bounds prove its difference. A figure that a plan lacks is NaN.
     """
+    check_type(promised, Plan)
+    check_type(tested, Plan)
     _check_same_capacities(promised, tested)
     terms = list({**promised.cost, **tested.cost})
 

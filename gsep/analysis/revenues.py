@@ -16,7 +16,7 @@ from gsep.analysis.verification.schedule import starts_mw
 from gsep.blocks.base import KW_PER_MW
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.policy import PolicyBlock
-from gsep.errors import InputError, Problem
+from gsep.case.arguments import check_type
 from gsep.plan import Plan
 
 REVENUES = ("energy_revenue", "response_revenue", "inertia_revenue", "policy_revenue")
@@ -37,9 +37,7 @@ def revenues(plan: Plan) -> pd.DataFrame:
     - `cost`: its annuity, upkeep, running cost, commitment and CO2 charge.
     - `margin`: the four revenues less the two costs. It is NaN where a user's block keeps no record.
     """
-    if not isinstance(plan, Plan):
-        text = f"revenues needs a Plan, not a {type(plan).__name__}."
-        raise InputError(Problem(text, "Get one from solve or read_result."))
+    check_type(plan, Plan)
     system = System(plan)
     recorded = pd.concat([_generators(system), _stores(system), _lines(system), _users_blocks(system)])
     table = (

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from gsep.blocks.base import NEGLIGIBLE_MW
-from gsep.case.arguments import check_arguments
+from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec
 from gsep.plan import Plan
@@ -45,6 +45,7 @@ def sample_outages(plan: Plan, *, years: int = 1000, seed: int = 0, confidence: 
     Each year draws a scenario, and then the trips of every unit in every step, as a Poisson process at the unit's
     rate. As in the model, trips come one at a time, and each meets the schedule of its step.
     """
+    check_type(plan, Plan)
     check_arguments(_ARGUMENTS, years=years, seed=seed, confidence=confidence)
     if "outage_loss" not in plan.tables:
         cure = "Solve a case that has a [contingency] section and outage rates, with --fix to keep this plan."

@@ -17,7 +17,7 @@ from gsep.analysis.batch.folder import read_batch
 from gsep.analysis.batch.runs import Run, Runs, label_text
 from gsep.analysis.batch.solving import Batch, Job, Progress, failed_run
 from gsep.analysis.compare import is_proven
-from gsep.case.overrides import apply_overrides, parse_overrides
+from gsep.case.overrides import change_case, parse_overrides
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case
 from gsep.case.reduction import reduce_days
@@ -57,6 +57,7 @@ def sweep(
     *,
     set: Iterable[str] | Mapping[str, Any] = (),
     days: int | None = None,
+    peak: bool = False,
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -67,6 +68,7 @@ def sweep(
 
     `vary` maps keys, as for `set`, to their values. Keys that vary together are a tuple, with a tuple for each value.
     `set` applies to all runs, and so do the `days` representative days, which are picked before anything is varied.
+    With `peak`, the day of the highest net load is among them.
 
     The runs share `workers` cores, or the Dask cluster of `scheduler`. One that fails is recorded, and the rest go on.
     Each is written to `out` as it finishes; one that is there already, with the same content, is not solved again.
@@ -75,7 +77,7 @@ def sweep(
     combinations = _combinations(vary)
     shared = _assignments(set)
     base = _changed(case, shared)
-    reduction = None if days is None else reduce_days(base, days=days)
+    reduction = reduce_days(base, days=days, peak=peak) if days is not None or peak else None
     name = (reduction.planner if reduction else base).name
     jobs, refused = {}, {}
     for position, values in enumerate(combinations):
@@ -106,7 +108,7 @@ def read_sweep(folder: str | Path) -> Sweep:
 
 def _changed(case: Planner | str | Path, assignments: list[str]) -> Planner:
     # A case is read anew, since a value may switch on a section whose settings are in its file but not in its planner.
-    return apply_overrides(case, assignments) if isinstance(case, Planner) else read_case(case, set=assignments)
+    return change_case(case, assignments) if isinstance(case, Planner) else read_case(case, set=assignments)
 
 
 def _assignments(changes: Iterable[str] | Mapping[str, Any]) -> list[str]:

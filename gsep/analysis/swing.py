@@ -15,6 +15,7 @@ from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.system import System
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.frequency import FrequencyBlock
+from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, suggest
 from gsep.horizon import STEP_KEYS, Horizon
 from gsep.plan import Plan
@@ -64,6 +65,7 @@ def simulate_outage(
     whose other settings then take their defaults. The ramps' times default to those of the plan's FrequencyBlock, or
     without one to 10 s for governors and 1 s for stores.
     """
+    check_type(plan, Plan)
     step = _find_step(plan.planner.horizon, scenario, str(day), hour)
     response = Response(System(plan), _settings(plan, nominal_hz))
     if unit not in response.names:

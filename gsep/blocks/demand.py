@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gsep.blocks.base import NEGLIGIBLE_MW, BuiltIn
+from gsep.errors import readable
 from gsep.horizon import Horizon, Steps, as_series_table
 from gsep.model import Findings, Model
 from gsep.plan import Plan
@@ -69,5 +70,5 @@ class DemandBlock(BuiltIn):
         shed_mw, weight = plan.unserved.to_numpy().sum(axis=1), plan.planner.horizon.steps.weight
         short = shed_mw > NEGLIGIBLE_MW
         mwh, hours = float(weight[short] @ shed_mw[short]), float(weight[short].sum())
-        warning = f"The schedule leaves {mwh:,.6g} MWh of demand unserved, in {hours:,.4g} hours of the year."
+        warning = f"The schedule leaves {readable(mwh)} MWh of demand unserved, in {readable(hours)} hours a year."
         return Findings(figures={"unserved_mwh": mwh, "loss_of_load_hours": hours}, warnings=[warning] if mwh else [])

@@ -87,6 +87,8 @@ class FrequencyBlock(BuiltIn):
             raise InputError(Problem("Frequency limits need outages to be planned for.", cure))
         if not m.find(Trips):
             raise InputError(Problem("Frequency limits need a unit that can trip.", "Give generators an outage_rate."))
+        if (self.max_rocof_hz_per_s or self.max_nadir_deviation_hz) and not m.find(Inertia):
+            raise InputError(Problem("Frequency limits need inertia.", "Give generators an inertia_s, such as 5."))
         rules = m.find(OutageRules)[0]
         if self.max_nadir_deviation_hz:
             m.amend(rules, max_deviation_hz=min(rules.max_deviation_hz, self.max_nadir_deviation_hz))

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from gsep.assets import Line
 from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen
+from gsep.errors import listed
 from gsep.fields import as_records, column
 from gsep.model import Findings, Model
 from gsep.model.algebra import Term, pick, spread
@@ -58,6 +59,13 @@ class NetworkBlock(BuiltIn):
 
     def couple(self, m: Model) -> None:
         m.once(_obey_voltage_law)
+        grid = m.once(Grid)
+        in_loops = set(chosen(grid.lines, np.diff(grid.loops.indptr) > 0))
+        if unbuilt := [line.name for line in self.lines if not line.capacity_mw and line.name in in_loops]:
+            m.warn(
+                f"The reactance of {listed(unbuilt, 4)} counts even while its capacity is 0, and so holds back the "
+                "flows round its loop. Give the candidate_mw to a line that exists, or make the new one controllable."
+            )
 
     def summarise(self, plan: Plan) -> Findings | None:
         if not any(line.candidate_mw for line in self.lines):
@@ -74,7 +82,7 @@ def _flow(m: Model, name: str, lines: Sequence[Line], built: Term, *, both_ways:
     )
     most_mw = capacity_mw + candidate_mw
     flow = m.variable(f"{name}_mw", over=names, lower=-most_mw if both_ways else 0, upper=most_mw)
-    if (grows := (candidate_mw > 0) & np.isfinite(capacity_mw)).any():
+    if (grows := candidate_mw > 0).any():
         rating = capacity_mw[grows] + pick(built, grows)
         m.require(f"{name}_within_rating", pick(flow, grows) <= rating, over=chosen(names, grows))
         if both_ways:

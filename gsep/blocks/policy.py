@@ -11,9 +11,8 @@ from gsep.blocks.demand import Load
 from gsep.fields import declared
 from gsep.model import Findings, Model
 from gsep.model.algebra import Term, as_expression
+from gsep.model.ledgers import USUAL_TALLIES
 from gsep.plan import Plan
-
-_REPORTED = ("co2_tonnes", "renewable_mw", "demand_mw", "firm_mw")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +47,8 @@ class PolicyBlock(BuiltIn):
             )
 
         co2_per_hour = m.total("co2_tonnes")
+        if (self.co2_price or self.co2_cap_tonnes is not None) and not m.known(co2_per_hour).any():
+            m.warn("Nothing emits CO2, so its cap or price has no effect. Give generators a co2_per_mwh.")
         if self.co2_price:
             m.hourly_cost("co2", self.co2_price * co2_per_hour)
         if self.co2_cap_tonnes is not None and np.isfinite(self.co2_cap_tonnes):
@@ -57,7 +58,7 @@ class PolicyBlock(BuiltIn):
         if self.reserve_margin is not None:
             peak_mw = np.max(sum((load.total_mw for load in m.find(Load)), start=np.zeros(1)))
             require("reserve_margin", m.total("firm_mw") - (1 + self.reserve_margin) * peak_mw)
-        for name in _REPORTED:
+        for name in USUAL_TALLIES:
             per_step = as_expression(m.total(name) + np.zeros(len(m.steps)))
             m.table(self.name, per_step.reshape((len(m.steps), 1), order="F"), over=[name])
 

@@ -100,8 +100,8 @@ class StorageBlock(BuiltIn):
         if at_once.any():
             scenario, day, hour = plan.dispatch.index[int(at_once.any(axis=1).argmax())]
             warnings.append(
-                f"{listed(chosen(self._names, at_once.any(axis=0)))} charge and discharge at once in "
-                f"{at_once.any(axis=1).sum()} steps, first on day {day}, hour {hour} of scenario {scenario}. A linear "
+                f"Stores charge and discharge at once in {at_once.any(axis=1).sum()} of the steps, first on day {day}, "
+                f"hour {hour} of scenario {scenario}: {listed(chosen(self._names, at_once.any(axis=0)))}. A linear "
                 "model does that where energy is worth nothing or less. A marginal_cost on the store discourages it."
             )
         figures = {

@@ -61,14 +61,23 @@ def arrange(series: Series, days: Mapping[str, int], scenarios: Sequence[str], l
     return pd.DataFrame(series.values[row_of_slot], index, series.names) if len(log.errors) == count else None
 
 
-def on_clock_of(profiles: Series, demand: Series) -> Series:
+def on_clock_of(profiles: Series, demand: Series, log: ProblemLog) -> Series:
     """The profiles with each row at the demand's step of the same moment, if both have timestamps."""
     own, theirs = profiles.clock, demand.clock
     if profiles.keys is None or own is None or theirs is None:
         return profiles
-    moments = (own.local, theirs.local) if own.utc is None or theirs.utc is None else (own.utc, theirs.utc)
+    moments = own.local, theirs.local
+    if own.utc is not None and theirs.utc is not None:
+        # An hour east of UTC, a year of starts looks like one of ends. The very same instants always belong together.
+        stamped = own.utc + own.lead_seconds, theirs.utc + theirs.lead_seconds
+        moments = stamped if not np.setxor1d(*stamped).size else (own.utc, theirs.utc)
     known, rows = np.unique(moments[1], return_index=True)
     found = pd.Index(known).get_indexer(moments[0])
+    if (found < 0).all():
+        spans = [f"from {each.day.min()} to {each.day.max()}" for each in (own, theirs)]
+        text = f"Its timestamps run {spans[0]}, and meet none of {demand.table.file}'s, {spans[1]}."
+        log.errors.append(Problem(text, "Give both the same year and the same times.", profiles.table.file))
+        return replace(profiles, keys=None)
     hour = np.where(found < 0, 0, theirs.hour[rows[found]])
     return replace(profiles, keys=replace(profiles.keys, day=theirs.day[rows[found]], hour=hour))
 

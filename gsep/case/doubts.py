@@ -9,15 +9,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from gsep.assets import Store
+from gsep.blocks.contingency.block import NOTHING_TRIPS, ContingencyBlock
 from gsep.blocks.demand import DemandBlock
 from gsep.case.layout import HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of
 from gsep.case.names import squashed
 from gsep.economics import DEFAULT_UNSERVED_COST, Economics
-from gsep.errors import Problem, listed
+from gsep.errors import Problem, listed, readable
 from gsep.planner import Planner
 
 LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
 HOURS_A_YEAR = 8760
+_STIFFEST_DROOP = 0.002
 # Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
 _DEAREST = {"investment_per_kw": 30_000, "investment_per_kwh": 5_000, "fixed_cost_per_kw": 2_000}
 
@@ -112,7 +114,7 @@ def _about_weights(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
     hours = sum(day.weight * day.steps for day in horizon.days) * horizon.step_hours
     decides = any(_is_candidate(a) or getattr(a, "retirable", False) for records in assets.values() for a in records)
     if decides and not 0.95 <= hours / HOURS_A_YEAR <= 1.05:
-        text = f"The days' weights stand for {hours:,.6g} hours, but what is built is paid for a whole year."
+        text = f"The days' weights stand for {readable(hours)} hours, but what is built is paid for a whole year."
         yield Doubt(text, f"Make weight × steps × step_hours add up to {HOURS_A_YEAR:,}.", "days", "weight")
 
 
@@ -155,16 +157,25 @@ def _about_trips(assets: dict[str, list[Any]]) -> Iterator[Doubt]:
             lambda plant: plant.trips_per_hour and _unit_mw(plant) > LARGEST_UNIT_MW,
             "units" if table == "generators" else None,
             f"A unit of {{}} may exceed {LARGEST_UNIT_MW:,} MW, and trips all at once.",
-            "If the row is several units, give their number in `units`, or split it.",
+            "If the row is several units, give their number in `units`, or split it. A candidate needs a finite size.",
         )
+    yield from _among(
+        "generators",
+        assets["generators"],
+        lambda unit: unit.droop and unit.droop < _STIFFEST_DROOP,
+        "droop",
+        f"The droop of {{}} is below {_STIFFEST_DROOP:.1%}, far stiffer than any governor.",
+        'Give 0.05 for 5 %, or 5 under the header "droop (%)".',
+    )
 
 
 def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
+    if (nominal_hz := planner.find(ContingencyBlock)[0].nominal_hz) not in (50, 60):
+        yield Doubt(f"nominal_hz is {nominal_hz:g}, but grids run at 50 or 60 Hz.", "Check it.", "settings")
     plants = {table: assets[table] for table in ("generators", "storage")}
     tripping_mw = [_unit_mw(plant) for records in plants.values() for plant in records if plant.trips_per_hour]
     if not tripping_mw:
-        text = "Nothing can trip, so [contingency] has no effect."
-        yield Doubt(text, "Give units an outage_rate and repair_hours, or trips_per_year.", "generators", "outage_rate")
+        yield Doubt(NOTHING_TRIPS.text, NOTHING_TRIPS.cure, "generators", "outage_rate")
         return
     if not any(generator.droop for generator in assets["generators"]):
         text = "No generator has a droop, so none responds to an outage."

@@ -44,6 +44,13 @@ def check_destination(folder: str | os.PathLike[str], *, holding: str | None = N
             _check_kind(folder, present, [holding])
 
 
+def check_file_destination(path: str | os.PathLike[str], *, overwrite: bool) -> None:
+    """For a file in another tool's format, which cannot show whether it is still as gsep wrote it."""
+    with _reporting_failure(path):
+        if Path(path).is_file() and not overwrite:
+            raise InputError(Problem(f"{path} exists already.", "Name another file, or ask to overwrite it."))
+
+
 @contextlib.contextmanager
 def replacing(folder: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield an empty folder to write into. If all goes well, it then takes the place of `folder`."""

@@ -19,6 +19,7 @@ from gsep.horizon import Day, Scenario
 from gsep.planner import Planner
 
 CASE_FORMAT = 1
+LACKS_BLOCKS = "# Solved with these blocks too, which a case cannot hold: "
 TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "days", "scenarios")
 
 # A section of case.toml adds the block of this type.

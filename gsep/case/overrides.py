@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gsep.blocks.generators import GeneratorBlock
+from gsep.case.arguments import check_type
 from gsep.case.doubts import renewed_warnings
 from gsep.case.layout import (
     BUS_COLUMNS,
@@ -55,8 +56,9 @@ class Changes:
     columns: list[ColumnChange] = field(default_factory=list)
 
 
-def apply_overrides(planner: Planner, set: Overrides) -> Planner:
-    """The Planner with the changes that `--set` would make. Blocks of your own are kept as they are."""
+def change_case(planner: Planner, set: Overrides) -> Planner:
+    """A Planner with changes, which are given as the `set` of `read_case`. Blocks of your own are kept as they are."""
+    check_type(planner, Planner)
     log = ProblemLog()
     changes = parse_overrides(set, log)
     settings = Settings(ORIGIN)

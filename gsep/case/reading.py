@@ -17,14 +17,14 @@ from gsep.case.arranging import arrange, on_clock_of
 from gsep.case.days import read_days, spelt_alike, step_hours_of, with_day_names
 from gsep.case.doubts import Doubt, doubts_about, doubts_about_rows
 from gsep.case.layout import BUS_COLUMNS, HOLDERS, NAME_COLUMNS, RECORDS, TABLES
-from gsep.case.overrides import Overrides, change_columns, change_settings, parse_overrides
+from gsep.case.overrides import Overrides, change_case, change_columns, change_settings, parse_overrides
 from gsep.case.problems import ProblemLog
 from gsep.case.records import Rows, check_references, check_unique, read_rows
 from gsep.case.series import read_demand, read_profiles
 from gsep.case.settings import Settings, read_settings
 from gsep.case.source import Source, check_parts, open_source
 from gsep.economics import Economics
-from gsep.errors import InputError, Problem, listed
+from gsep.errors import InputError, Problem, listed, untold
 from gsep.horizon import Day, Horizon, Scenario
 from gsep.planner import Planner, recipe_of
 
@@ -60,13 +60,26 @@ def read_case(case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str,
     return planner
 
 
-def check_case(case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = ()) -> CaseCheck:
-    """Find all that is wrong or doubtful in a case, without raising and without solving it."""
-    planner, log = _read_all(case, set)
+def check_case(
+    case: Planner | str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = ()
+) -> CaseCheck:
+    """Find all that is wrong or doubtful in a case, or in a Planner made in code, without raising or solving."""
+    planner, log = _examine(case, set) if isinstance(case, Planner) else _read_all(case, set)
     if planner is not None:
-        with log.catching(str(case)):  # blocks that lack what they need say so as the first day is built
-            recipe_of(planner, "compact", None, None).compose([0])
+        file = None if isinstance(case, Planner) else str(case)
+        with log.catching(file):  # blocks have their say as the first day is built
+            said = recipe_of(planner, "compact", None, None).compose([0]).warnings
+            log.warnings += map(Problem, untold(said, map(str, log.warnings)))
     return CaseCheck(errors=_by_file(log.errors), warnings=tuple(log.warnings), planner=None if log.errors else planner)
+
+
+def _examine(planner: Planner, overrides: Overrides) -> tuple[Planner | None, ProblemLog]:
+    log = ProblemLog()
+    with log.catching():
+        changed = change_case(planner, overrides) if overrides else planner
+        log.warnings += [doubt.problem(doubt.table) for doubt in doubts_about(changed)]
+        return changed, log
+    return None, log
 
 
 def _read_all(case: str | os.PathLike[str], overrides: Overrides) -> tuple[Planner | None, ProblemLog]:
@@ -160,7 +173,7 @@ def _read_series(
     if not (days := read_days(demand, tables["days"], log)):
         return None, None, None
     steps = {day.name: day.steps for day in days}
-    series = [demand, *([with_day_names(on_clock_of(profiles, demand), steps)] if profiles else [])]
+    series = [demand, *([with_day_names(on_clock_of(profiles, demand, log), steps)] if profiles else [])]
     step_hours = step_hours_of(series, settings.values.get("step_hours"), log)
     if "step_hours" not in settings.values and demand.clock is None and max(steps.values()) > 25:
         text = f"Its days have up to {max(steps.values())} steps, which are taken as 1 hour each."

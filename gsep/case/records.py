@@ -91,9 +91,8 @@ def check_references(rows: Rows, column: str, known: Collection[str], where: str
 
     def describe(index: int) -> Problem:
         text = f"{quoted(names[index])} names {quoted(values[index])}, which is not in {where}."
-        return rows.table.problem(
-            index, column, text, f"{suggest(values[index][:100], known)} Or add it there.".strip()
-        )
+        cure = f"{suggest(values[index][:100], known)} Or add it there." if known else "Add it there."
+        return rows.table.problem(index, column, text, cure)
 
     log.add_each([n for n, value in enumerate(values) if value is not None and value not in lookup], describe)
 

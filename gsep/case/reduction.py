@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
-from gsep.case.arguments import check_arguments
+from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec, column
 from gsep.horizon import Steps
@@ -67,6 +67,7 @@ def reduce_days(
     Days are compared over each bus's demand, and each profile times the size of its units. `peak` and `trough` start
     with the day of the highest and of the lowest net load; these count among the `days`.
     """
+    check_type(planner, Planner)
     check_arguments(_STOPS, days=days, distance=distance)
     if days is None and distance is None:
         raise InputError(Problem("Nothing says how many days to pick.", "Give a number of days, a distance, or both."))

@@ -8,12 +8,14 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gsep.case.arguments import check_type
 from gsep.case.csv_output import read_written_table, write_table
 from gsep.case.folders import replacing
 from gsep.case.names import guarded, squashed
@@ -44,11 +46,13 @@ def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
 
     `folder` must be new, empty, or as gsep last wrote it.
     """
+    check_type(plan, Plan)
     empty = pd.DataFrame(index=plan.planner.horizon.steps.index)
     tables = dict.fromkeys(_ALWAYS_WRITTEN, empty) | dict(plan.tables)
     files = _file_names(list(tables))
     contents = {
         "format": RESULT_FORMAT,
+        "written_by": f"gsep {version('gsep')}",
         "blocks": dict(plan.blocks),
         "figures": list(plan.figures),
         "case_warnings": plan.planner.warnings,

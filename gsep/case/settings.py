@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gsep.case import limits
-from gsep.case.layout import CASE_FORMAT, SECTION_BLOCKS, values_of
+from gsep.case.layout import CASE_FORMAT, LACKS_BLOCKS, SECTION_BLOCKS, values_of
 from gsep.case.names import name_in, squashed, tidy
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import FolderSource, Source, read_table
@@ -121,7 +121,7 @@ def read_settings(source: Source, log: ProblemLog) -> Settings:
     entries: list[tuple[str, Any, int | None]] = []
     count = len(log.errors)
     with log.catching(settings.file):
-        entries = _toml_entries(source) if isinstance(source, FolderSource) else _sheet_entries(source, log)
+        entries = _toml_entries(source, log) if isinstance(source, FolderSource) else _sheet_entries(source, log)
     for written, value, row in entries:
         if squashed(written) == "format" and (number_in(str(value)) or 0) > CASE_FORMAT:
             text = f"The case has format {value}, but this version of gsep reads only format {CASE_FORMAT}."
@@ -156,9 +156,13 @@ def flattened(nested: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _toml_entries(source: FolderSource) -> list[tuple[str, Any, int | None]]:
+def _toml_entries(source: FolderSource, log: ProblemLog) -> list[tuple[str, Any, int | None]]:
     text = read_utf8(source.settings, source.settings.name, limits.SETTINGS_BYTES).decode()
     text = re.sub(r"\r\n?", "\n", text)
+    if text.startswith(LACKS_BLOCKS):
+        lacking = text.removeprefix(LACKS_BLOCKS).partition("\n")[0][:200]
+        said = f"The case is from a result that had further blocks, which it lacks: {lacking}."
+        log.warnings.append(Problem(said, "Add them in Python, or delete this line.", source.settings.name, 1))
     try:
         try:
             nested = tomllib.loads(text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from gsep.errors import InputError, Problem, listed
 _WORKBOOKS = (".xlsx", ".xlsm")
 _READ = (".csv", ".tsv", *_WORKBOOKS)
 _NOT_READ = (".xls", ".ods", ".numbers", ".txt", ".parquet")
+PYPSA_CAPACITY_FILE = "pypsa_capacity.csv"
+_SET_ASIDE = re.compile(rf"_|read ?me|notes?$|licen[cs]e|{Path(PYPSA_CAPACITY_FILE).stem}$", re.IGNORECASE)
 
 
 class FolderSource:
@@ -34,7 +37,7 @@ class FolderSource:
         return [path.name for path in self._files if squashed(path.stem) == table]
 
     def label(self, table: str) -> str:
-        return next(iter(self.parts(table)), f"{table}.csv")
+        return self.settings.name if table == "settings" else next(iter(self.parts(table)), f"{table}.csv")
 
     def strays(self) -> dict[str, str]:
         """The files that are not read, each with its name less the suffix."""
@@ -85,7 +88,8 @@ def open_source(case: str | os.PathLike[str]) -> Source:
         cure = f"Name a case folder, a workbook, or a bundled case: {listed(bundled_cases())}."
         raise InputError(Problem(f"There is no case {str(case)!r}.", cure)) from None
     except NotADirectoryError:
-        raise InputError(Problem(f"{case} is no case.", "Name a folder with case.toml, or an .xlsx file.")) from None
+        cure = "Name a folder with case.toml, or an .xlsx file. `gsep import` makes a case of another tool's files."
+        raise InputError(Problem(f"{case} is no case.", cure)) from None
     except OSError as error:
         raise InputError(Problem(f"{case} cannot be read: {error.strerror}.", "Check the path.")) from None
     by_name = {each.name.lower(): each for each in files}
@@ -121,12 +125,14 @@ def read_table_file(path: Path, file: str, table: str, expected: Expected, log: 
 
 
 def check_parts(source: Source, required: Iterable[str], log: ProblemLog) -> None:
-    """Log the tables that must be there and are not, and any stray file that was probably meant as an absent one."""
+    """Log the tables that must be there and are not, and the stray files or sheets, which may be meant to count."""
     absent = [table for table in TABLES if not source.parts(table)]
     for table in (table for table in required if table in absent):
         log.errors.append(Problem("It is missing.", "Add it: `gsep new` writes an example.", source.label(table)))
     for label, name in source.strays().items():
         if meant := difflib.get_close_matches(squashed(name), absent, n=1, cutoff=0.7):
-            log.warnings.append(
-                Problem("It is not read.", f"If it is meant as {source.label(meant[0])}, save it so.", label)
-            )
+            cure = f"If it is meant as {source.label(meant[0])}, save it so."
+        else:
+            cure = "If it is meant to count, make it one of the case's tables. If not, start its name with _."
+        if not _SET_ASIDE.match(name):
+            log.warnings.append(Problem("It is not read.", cure, label))

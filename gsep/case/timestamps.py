@@ -31,6 +31,7 @@ class Clock:
     utc: np.ndarray | None
     step_hours: float | None  # None if there is only one step
     absent_days: list[str]
+    lead_seconds: int  # by which these moments precede the timestamps, if those mark the ends of steps
 
 
 def read_clock(
@@ -72,7 +73,8 @@ def read_clock(
     _warn_of_odd_days(table, position, day[order], start[order], length, step is not None, log)
     absent = np.setdiff1d(np.arange(date.min(), date.max()), date).astype("datetime64[D]").astype(str).tolist()
     utc = None if offset is None else (start - offset)[step_of_row]
-    return Clock(day[step_of_row], hour[step_of_row], local[step_of_row], utc, step and step / 3600, absent)
+    by_row = day[step_of_row], hour[step_of_row], local[step_of_row]
+    return Clock(*by_row, utc, step and step / 3600, absent, length * marks_ends)
 
 
 def _parse(

@@ -14,9 +14,19 @@ import tomli_w
 from gsep.assets import Generator
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
+from gsep.case.arguments import check_type
 from gsep.case.csv_output import write_table
 from gsep.case.folders import replacing
-from gsep.case.layout import CASE_FORMAT, HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of, values_of
+from gsep.case.layout import (
+    CASE_FORMAT,
+    HOLDERS,
+    LACKS_BLOCKS,
+    SECTION_BLOCKS,
+    buses_of,
+    columns_of,
+    records_of,
+    values_of,
+)
 from gsep.case.names import guarded, name_in
 from gsep.case.settings import settings_of
 from gsep.errors import InputError, Problem, listed
@@ -33,6 +43,7 @@ def write_case(planner: Planner, folder: str | os.PathLike[str]) -> None:
     Blocks of one type are merged, and series keep only the horizon's days. A case file holds no code, so a Planner
     with a block of your own is refused. `folder` must be new, empty, or as gsep last wrote it.
     """
+    check_type(planner, Planner)
     if names := unwritable_blocks(planner):
         text = f"A case holds only gsep's own blocks, and one of each section, so it cannot hold {listed(names)}."
         raise InputError(Problem(text, f"Write planner.without({listed(names)}), and add them again after reading."))
@@ -50,7 +61,7 @@ def unwritable_blocks(planner: Planner) -> list[str]:
 def write_case_files(planner: Planner, folder: Path) -> None:
     """Write what a case can hold of a Planner into a folder, and say in case.toml what it cannot."""
     names = unwritable_blocks(planner)
-    note = f"# Solved with these blocks too, which a case cannot hold: {listed(names, len(names))}\n" if names else ""
+    note = f"{LACKS_BLOCKS}{listed(names, len(names))}\n" if names else ""
     name = planner.name if name_in(planner.name) == planner.name else guarded(planner.name)
     settings = tomli_w.dumps({"format": CASE_FORMAT, **settings_of(planner), "name": name})
     folder.mkdir(exist_ok=True)

@@ -22,12 +22,14 @@ def export(
     formulation: options.Formulation = options.FormulationName.compact,
     overrides: options.Overrides = None,
     days: options.Days = None,
+    peak: options.Peak = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Write a case's model as MPS or LP, for Gurobi, CPLEX and others."""
     from gsep.case.export import export_model
 
-    planner = load(case, overrides, days)
+    planner = load(case, overrides, days, peak)
     warn(*planner.warnings)
-    if left_out := export_model(planner, file, formulation=formulation):
+    if left_out := export_model(planner, file, formulation=formulation, overwrite=overwrite):
         warn(f"The file is a relaxation, and its optimum only a lower bound. It leaves out {'; and '.join(left_out)}.")
     err.print(f"The model is in {file}", soft_wrap=True)

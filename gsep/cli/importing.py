@@ -10,10 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
+from gsep.cli import options
 from gsep.cli.console import out
 from gsep.errors import InputError, Problem
 
-CAPACITY_FILE, NOTES_FILE = "pypsa_capacity.csv", "imported.md"
+NOTES_FILE = "imported.md"
 
 
 class Format(StrEnum):
@@ -54,6 +55,7 @@ def import_case(
     from gsep.case import importers
     from gsep.case.csv_output import write_table
     from gsep.case.folders import check_destination, replacing
+    from gsep.case.source import PYPSA_CAPACITY_FILE
     from gsep.case.writing import write_case_files
 
     for flag, value, owner in (
@@ -64,7 +66,7 @@ def import_case(
         if value is not None and source_format != owner:
             raise InputError(Problem(f"{flag} is only for {owner}.", "Leave it out."))
     check_destination(folder, holding="case.toml")
-    options: dict[str, Any] = {
+    given: dict[str, Any] = {
         "nominal_hz": nominal_hz,
         "droop": _values("--droop", droop),
         "outage_rate": _values("--outage-rate", outage_rate),
@@ -77,30 +79,33 @@ def import_case(
         "load_shape": load_shape,
     }
     read = getattr(importers, f"from_{source_format.name}")
-    imported = read(source, **{name: value for name, value in options.items() if value is not None})
+    imported = read(source, **{name: value for name, value in given.items() if value is not None})
     notes = f"{_listing('Assumed', imported.assumed)}\n\n{_listing('Not carried over', imported.left_out)}\n"
     with replacing(folder) as staging:
         write_case_files(imported.planner, staging)
         (staging / NOTES_FILE).write_text(notes, encoding="utf-8", errors="replace")
         if imported.capacity is not None:
-            write_table(imported.capacity, staging / CAPACITY_FILE)
+            write_table(imported.capacity, staging / PYPSA_CAPACITY_FILE)
     out.print(f"{notes}\nThe case is in {folder}, with these notes in {NOTES_FILE}.", soft_wrap=True)
     if imported.capacity is not None:
-        command = shlex.join(["gsep", "solve", str(folder), "--at-least", str(folder / CAPACITY_FILE)])
+        command = shlex.join(["gsep", "solve", str(folder), "--at-least", str(folder / PYPSA_CAPACITY_FILE)])
         out.print(f"To keep what PyPSA built, and add what it lacks: {command}", soft_wrap=True)
 
 
 def export_network(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
     file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="The netCDF file to write.")],
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Write a result as a PyPSA network with the planned capacities."""
+    from gsep.case.folders import check_file_destination
     from gsep.case.importers import to_pypsa
     from gsep.case.importers.pypsa_network.library import save_network
     from gsep.case.results import read_result
 
     if file.suffix != ".nc":
         raise InputError(Problem(f"{file} is no name for a netCDF file.", "End it in .nc."))
+    check_file_destination(file, overwrite=overwrite)
     plan = read_result(result)
     network = to_pypsa(plan)
     save_network(network, file)

@@ -37,7 +37,9 @@ Formulation = Annotated[FormulationName, typer.Option(help="The compact form, or
 Method = Annotated[MethodName, typer.Option(help="One piece, or Benders by day. auto picks the faster.")]
 Gap = Annotated[
     float | None,
-    typer.Option(help="Stop when (cost - bound) / cost is this small. By default 1e-5 for an LP, else 5e-4."),
+    typer.Option(
+        help="Stop when (cost - bound) / cost is this small: 0.01 is 1 %. By default 1e-5 for an LP, else 5e-4."
+    ),
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best plan so far.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="The cores to use. By default all.")]
@@ -49,3 +51,4 @@ Fix = Annotated[
 AtLeast = Annotated[
     Path | None, typer.Option(metavar="RESULT", help="Keep this result's capacities, and maybe build more.")
 ]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]

@@ -10,6 +10,7 @@ import typer
 from gsep.cli import options
 from gsep.cli.console import out, warn
 from gsep.cli.tables import print_table
+from gsep.errors import InputError, Problem
 
 
 def register(app: typer.Typer) -> None:
@@ -32,6 +33,8 @@ def reduce(
     from gsep.case.reduction import reduce_days
     from gsep.case.writing import write_case
 
+    if folder and Path(case).exists() and Path(case).resolve().is_relative_to(folder.resolve()):
+        raise InputError(Problem(f"Writing to {folder} would lose the case's other days.", "Name another folder."))
     planner = read_case(case, set=overrides or ())
     reduction = reduce_days(planner, days=days, distance=distance, peak=peak, trough=trough)
     if folder:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from gsep.cli import batches, options
 from gsep.cli.console import out
+from gsep.cli.solve import load
 from gsep.cli.tables import print_table
 from gsep.errors import InputError, Problem
 
@@ -28,6 +28,7 @@ def study(
     gas: Annotated[str, typer.Option(metavar="TECHNOLOGY", help="What alone may be built in part E.")] = "gas",
     overrides: options.Overrides = None,
     days: options.Days = None,
+    peak: options.Peak = False,
     solver: options.Solver = options.SolverName.highs,
     formulation: options.Formulation = options.FormulationName.compact,
     method: options.Method = options.MethodName.auto,
@@ -39,14 +40,9 @@ def study(
     """Run the paper's whole case study on a case, and print its Tables II to XVI."""
     from gsep.analysis.compare import UNPROVEN_NOTE
     from gsep.analysis.study import run_study
-    from gsep.case.reading import read_case
-    from gsep.case.reduction import reduce_days
 
     prices = _parse_prices(storage_prices)
-    planner = read_case(case, set=overrides or ())
-    if days is not None:
-        reduction = reduce_days(planner, days=days)
-        planner = replace(reduction.planner, warnings=(*planner.warnings, *reduction.warnings))
+    planner = load(case, overrides, days, peak)
     done = run_study(
         planner,
         storage_prices=prices,

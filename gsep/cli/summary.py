@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from gsep.analysis.compare import UNPROVEN_NOTE, out_of_sample_text
+from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, out_of_sample_text
 from gsep.case.results import read_result
 from gsep.cli.console import out
 from gsep.cli.tables import print_table
+from gsep.errors import readable
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
 
@@ -38,8 +39,9 @@ def print_summary(plan: Plan) -> None:
 def print_out_of_sample(promised: Path, tested: Plan) -> None:
     if (promised / "summary.json").is_file():  # a bare capacity table promises nothing
         out.print()
-        print_table(out_of_sample_text(read_result(promised), tested), "Against what the plan promised")
-        out.print(UNPROVEN_NOTE, soft_wrap=True)
+        print_table(text := out_of_sample_text(read_result(promised), tested), "Against what the plan promised")
+        if UNPROVEN_MARK in text.to_csv():
+            out.print(UNPROVEN_NOTE, soft_wrap=True)
 
 
 def _money(amount: float) -> str:
@@ -74,19 +76,23 @@ def _risks(summary: dict[str, Any]) -> list[str]:
     lines = ["The schedule serves all demand."]
     if summary["unserved_mwh"]:
         lines = [
-            f"The schedule sheds {summary['unserved_mwh']:,.1f} MWh a year, "
+            f"The schedule sheds {readable(summary['unserved_mwh'])} MWh a year, "
             f"in {summary['loss_of_load_hours']:,.1f} hours."
         ]
     if not (outages := summary.get("contingency")):
         lines.append("Outages were not planned for.")
+    elif outages["secure"] is None:
+        lines.append("No outage was tested, since nothing can trip.")
+    elif not outages["count"]:
+        lines.append("Secure, but only because no unit that can trip ever runs.")
     elif outages["secure"]:
         lines.append(f"Secure: none of the {outages['count']:,} outages sheds load.")
     else:
         lines.append(
             f"Not secure: {outages['share_with_unserved']:.2%} of the {outages['count']:,} outages shed load, "
-            f"{outages['expected_unserved_mwh']:,.5g} MWh a year in expectation."
+            f"{readable(outages['expected_unserved_mwh'])} MWh a year in expectation."
         )
-    if outages:
+    if outages and outages["count"]:
         lines.append(f"The frequency settles at most {outages['worst_deviation_hz']:.3f} Hz off nominal.")
     if frequency := summary.get("frequency"):
         rocof, nadir = (frequency[name] for name in ("worst_rocof_hz_per_s", "worst_nadir_deviation_hz"))

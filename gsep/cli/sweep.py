@@ -26,6 +26,9 @@ def sweep(
     folder: batches.Out = None,
     overrides: options.Overrides = None,
     days: options.Days = None,
+    peak: options.Peak = False,
+    fix: options.Fix = None,
+    at_least: options.AtLeast = None,
     solver: options.Solver = options.SolverName.highs,
     formulation: options.Formulation = options.FormulationName.compact,
     method: options.Method = options.MethodName.auto,
@@ -37,12 +40,16 @@ def sweep(
     """Solve every combination of some values, in parallel, into one table."""
     from gsep.analysis import sweep as library
     from gsep.analysis.compare import UNPROVEN_NOTE, number_text
+    from gsep.case.results import read_capacity
 
     done = library.sweep(
         case,
         _parse(vary),
         set=overrides or (),
         days=days,
+        peak=peak,
+        fix=read_capacity(fix) if fix else None,
+        at_least=read_capacity(at_least) if at_least else None,
         out=folder,
         workers=workers,
         scheduler=scheduler,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from gsep.errors import listed
 from gsep.methods.naming import Name, NamedProgram
 from gsep.model.composition import Recipe
+from gsep.model.model import YEARLY_SUM
 from gsep_solvers import Limits
 from gsep_solvers.elastic import find_conflict
 
@@ -40,7 +42,8 @@ def diagnose(recipe: Recipe, solver: str) -> tuple[str, ...]:
 def _describe(program: NamedProgram, rows: np.ndarray, sides: np.ndarray) -> tuple[str, ...]:
     found: dict[str, list[Name]] = defaultdict(list)
     for name in filter(None, map(program.row_name, rows.tolist())):
-        found[f"{name.block}: {name.name}"].append(name)
+        if not re.fullmatch(rf"{YEARLY_SUM}(_\d+)?", name.name):  # the limit on such a sum is named in its place
+            found[f"{name.block}: {name.name}"].append(name)
     columns = program.whole.columns
     # That an amount cannot be negative goes without saying.
     for column in np.flatnonzero((sides > 0) | ((sides < 0) & (columns.lower != 0))).tolist():
@@ -57,5 +60,5 @@ def _where(names: Sequence[Name], several_scenarios: bool) -> str:
     for scenario, day, hour in (name.when for name in names if name.when):
         hours[f"day {day}" + (f" of scenario {scenario}" if several_scenarios else "")].add(hour)
     times = [f"{day}, hour {min(each)}" + (f" to {max(each)}" if len(each) > 1 else "") for day, each in hours.items()]
-    times = times if len(times) <= 3 else [*times[:3], f"and {len(times) - 3} more days"]
+    times = times if len(times) <= 4 else [*times[:3], f"and {len(times) - 3} more days"]
     return (f" for {listed(assets, 5)}" if assets else "") + (f" on {'; '.join(times)}" if times else "")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -85,3 +87,12 @@ def block_name(block: Block) -> str:
         return str(name)
     words = type(block).__name__.removesuffix("Block") or "Block"
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", words).lower()
+
+
+def misspelt_hooks(block: Block) -> dict[str, str]:
+    """The methods whose names are nearly those of hooks that the block lacks, each with that hook."""
+    hooks = [name for name, member in vars(Block).items() if inspect.isfunction(member)]
+    lacking = [name for name in hooks if getattr(type(block), name) is getattr(Block, name)]
+    methods = [name for name, _ in inspect.getmembers(type(block), inspect.isfunction) if name[0] != "_"]
+    near = {name: difflib.get_close_matches(name, lacking, 1, 0.8) for name in methods if name not in hooks}
+    return {name: found[0] for name, found in near.items() if found}

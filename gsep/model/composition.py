@@ -11,7 +11,7 @@ from gsep.economics import Economics
 from gsep.errors import InputError, Problem, listed, suggest
 from gsep.horizon import Horizon, Steps
 from gsep.model.algebra import as_expression
-from gsep.model.block import Block, block_name
+from gsep.model.block import Block, block_name, misspelt_hooks
 from gsep.model.contents import REFINING, Contents
 from gsep.model.fixing import Given
 from gsep.model.grid import Grid
@@ -43,6 +43,8 @@ class Recipe:
     def compose(self, periods: Sequence[int]) -> Contents:
         contents = Contents(Steps(self.horizon, tuple(periods)), self.economics, self.formulation, self.given)
         for name, block in self.named_blocks:
+            for method, hook in misspelt_hooks(block).items():
+                contents.warnings.append(f"Block {name!r}: gsep never calls {method!r}. Did you mean {hook!r}?")
             for record in block.announce():
                 contents.post(name, record)
         for phase in ("declare", "revise", "couple"):

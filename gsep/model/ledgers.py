@@ -10,6 +10,8 @@ import numpy as np
 
 from gsep.model.algebra import Term
 
+USUAL_TALLIES = ("co2_tonnes", "renewable_mw", "demand_mw", "firm_mw")
+
 
 @dataclass(frozen=True)
 class Buses:

@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 
 from gsep.economics import Economics
-from gsep.errors import listed
+from gsep.errors import listed, suggest
 from gsep.horizon import Steps
 from gsep.model.algebra import Term, as_expression, incidence, is_expression, rows_of, spread, times
 from gsep.model.contents import Contents
 from gsep.model.entries import CostTerm, Decision, Level, Price, Requirement, Table, Unknown
 from gsep.model.fixing import ROUNDING
-from gsep.model.ledgers import Inertia, Injection, Offer, Tally, Trips, Withdrawal
+from gsep.model.ledgers import USUAL_TALLIES, Inertia, Injection, Offer, Tally, Trips, Withdrawal
 
 Record = TypeVar("Record")
 Names = str | Sequence[str]
+YEARLY_SUM = "yearly"
 
 
 class Model:
@@ -127,7 +128,7 @@ class Model:
         few of its rows bind, so that the solver sees each only once it is violated; the optimum is the same.
         """
         if not isinstance(constraint, cp.Constraint):
-            raise self._contents.error(self._block, f"{name!r} is no CVXPY constraint: it must contain a variable")
+            raise self._contents.error(self._block, f"{name!r} must be one CVXPY constraint that contains a variable")
         if not constraint.is_dcp():
             raise self._contents.error(self._block, f"the constraint {name!r} is not convex by CVXPY's rules (DCP)")
         shape = constraint.args[0].shape if isinstance(constraint, cp.SOC) else constraint.shape
@@ -147,7 +148,7 @@ class Model:
         if not as_expression(hourly).is_affine():
             raise self._contents.error(self._block, "m.yearly takes a linear amount: bound it by a variable first")
         steps, horizon = self.steps, self.steps.horizon
-        name = self._contents.claim(self._block, "sum", "yearly", repeats=True)
+        name = self._contents.claim(self._block, "sum", YEARLY_SUM, repeats=True)
         hourly = hourly if np.ndim(hourly) else hourly * np.ones(len(steps))
         # Each period has its own share of the sum, so that periods can be compiled and solved apart.
         shares = self._unknown(name, (horizon.period_count, *hourly.shape[1:]), Level.BUDGET, -math.inf, math.inf)
@@ -247,7 +248,11 @@ class Model:
         self.publish(Tally(name, amount))
 
     def total(self, name: str) -> Term:
-        """The sum of all that was tallied under a name."""
+        """From `revise` on, the sum of all that was tallied under a name."""
+        if self._contents.phase == "declare":
+            raise self._contents.error(self._block, f"it reads the total {name!r} in declare; do that in couple")
+        if name not in (known := [*USUAL_TALLIES, *(tally.name for tally in self.find(Tally))]):
+            self.warn(f"Block {self._block!r} reads the total {name!r}, which nothing adds to. {suggest(name, known)}")
         return sum((tally.amount for tally in self.find(Tally) if tally.name == name), start=0.0)
 
     def lookup(self, name: str, assets: Names) -> Term:
@@ -259,7 +264,8 @@ class Model:
         wanted, sources = pd.Index(_names(assets)), self._contents.posted_as(name)
         known = [label for labels, _ in sources for label in labels]
         if missing := [asset for asset in wanted if asset not in known]:
-            raise self._contents.error(self._block, f"no earlier pass posted {name!r} for {listed(missing)}")
+            cure = f"it has {listed(known)}" if known else "check the name, and look it up in couple"
+            raise self._contents.error(self._block, f"no earlier pass posted {name!r} for {listed(missing)}; {cure}")
         found: Term = sum(values @ incidence(wanted.get_indexer(labels), len(wanted)) for labels, values in sources)
         return found @ np.ones(1) if isinstance(assets, str) else found
 

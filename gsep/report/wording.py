@@ -63,7 +63,7 @@ def cost_term(term: str) -> str:
 
 def security(summary: Summary) -> str:
     outages = summary.get("contingency")
-    if not outages or not outages["count"]:
+    if not outages or outages["secure"] is None:
         return "not tested"
     return "secure" if outages["secure"] else "not secure"
 
@@ -127,6 +127,8 @@ def _outages(summary: Summary) -> str:
     if security(summary) == "not tested":
         return "It was not planned for the sudden loss of a unit, so whether it is secure is unknown."
     outages = summary["contingency"]
+    if not outages["count"]:
+        return "It is secure only because no unit that can trip ever runs."
     if outages["secure"]:
         return f"It is secure: of the {counted(outages['count'], 'outage')} tested, none sheds load."
     return (

@@ -141,9 +141,7 @@ def test_backing_down_for_a_charging_store_is_paid():
     assert gsep.revenues(plan).loc["gas", "margin"] == pytest.approx(0, abs=10)
 
 
-def test_refusals():
-    with pytest.raises(gsep.InputError, match="needs a Plan"):
-        gsep.revenues("result")
+def test_a_plan_without_prices_is_refused():
     plan = one_bus(100, [base()]).solve()
     with pytest.raises(gsep.InputError, match="prices has no column 'a'"):
         gsep.revenues(replace(plan, tables={name: each for name, each in plan.tables.items() if name != "prices"}))

@@ -189,3 +189,44 @@ def test_the_mccormick_product_is_exact(on, share, largest, pull, solver):
 def test_bad_fields_are_refused_with_a_cure(make, words):
     with pytest.raises(gsep.InputError, match=words):
         make()
+
+
+def test_a_new_line_needs_a_capacity_of_0():
+    with pytest.raises(gsep.InputError, match="0 for a new line"):
+        gsep.Line("new", "a", "b", candidate_mw=100, controllable=True)
+
+
+@pytest.mark.parametrize(("controllable", "cost", "warnings"), [(False, 50 * 40, 1), (True, 10 * 40, 0)])
+def test_an_unbuilt_ac_line_holds_back_its_loop_and_says_so(controllable, cost, warnings):
+    dear = {"capacity_mw": 0, "candidate_mw": 100, "investment_per_kw": 1}
+    lines = [
+        gsep.Line("old", "a", "b", reactance_pu=1),
+        gsep.Line("new", "a", "b", reactance_pu=1, controllable=controllable, **dear),
+    ]
+    plan = system(
+        {"b": [40]}, [unit("A", 50, 10), unit("B", 50, 50, "b")], gsep.NetworkBlock(["a", "b"], lines)
+    ).solve()
+    assert plan.cost.total == pytest.approx(cost)
+    assert sum("The reactance of 'new' counts" in text for text in plan.warnings) == warnings
+
+
+@pytest.mark.parametrize("hours", [[1, 2, 3], [0, 1, 2]])
+def test_a_series_may_not_have_steps_that_its_day_lacks(hours):
+    demand = gsep.DemandBlock(pd.DataFrame({"day": "d", "hour": hours, "a": 10}))
+    horizon = gsep.Horizon(pd.DataFrame({"day": ["d"], "steps": [2]}))
+    with pytest.raises(gsep.InputError, match="that day has steps 1 to 2"):
+        gsep.Planner(horizon, [demand, gsep.GeneratorBlock([unit("A", 50)])]).solve()
+
+
+def test_frequency_limits_need_inertia():
+    planner = system([10], [unit("A", 50, trips_per_year=1)], OUTAGES, gsep.FrequencyBlock(max_rocof_hz_per_s=1))
+    with pytest.raises(gsep.InputError, match="inertia_s"):
+        planner.solve()
+
+
+def test_what_was_not_tested_is_not_called_secure():
+    tripping = unit("A", 50, trips_per_year=1)
+    assert system([10], [tripping]).solve().secure is None
+    assert system([10], [unit("A", 50)], OUTAGES).solve().secure is None
+    assert system([10], [tripping], OUTAGES).solve().secure is False
+    assert system([10], [tripping, unit("B", 100, 1, droop=0.05)], OUTAGES).solve().secure is True

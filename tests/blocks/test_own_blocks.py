@@ -155,7 +155,7 @@ def test_a_review_may_limit_capacities(way):
         ("declare", lambda m: m.inject("a", cp.square(m.variable("x"))), "not convex"),
         ("declare", lambda m: m.require("steep", cp.exp(m.variable("x")) <= 2), "'steep'"),
         ("declare", lambda m: m.require("blank", m.variable("x") <= np.nan), "'blank'"),
-        ("declare", lambda m: m.require("plain", np.ones(4) <= 2), "no CVXPY constraint"),
+        ("declare", lambda m: m.require("plain", np.ones(4) <= 2), "one CVXPY constraint"),
         ("declare", lambda m: m.inject("nowhere", m.variable("x")), "no bus 'nowhere'"),
         ("declare", lambda m: m.inject("a", np.ones(3)), "4 steps"),
         ("declare", lambda m: (m.variable("x"), m.variable("x")), "two variables called 'x'"),
@@ -192,3 +192,21 @@ def test_a_conflict_names_a_users_constraint(solver):
         "curfew: quiet on day d2, hour 2",
         "demand: the upper limit on unserved_mw for 'a' on day d2, hour 2",
     }
+
+
+def test_a_misspelt_hook_or_total_is_a_warning():
+    @block("summarize")
+    def report(m):
+        raise AssertionError
+
+    @block("couple")
+    def cap(m):
+        m.require("cap", m.yearly(m.total("co2_tonne")) <= 300)
+
+    total, hook = sorted(two_days(report, cap).solve().warnings)
+    assert total.endswith("Did you mean 'co2_tonnes'?") and hook.endswith("Did you mean 'summarise'?")
+
+
+def test_a_total_cannot_be_read_before_it_is_complete():
+    with pytest.raises(gsep.InputError, match="do that in couple"):
+        two_days(block()(lambda m: m.total("co2_tonnes"))).solve()

@@ -5,6 +5,7 @@ import pytest
 import gsep
 from tests.case.small_case import FILES, read, write
 from tests.support import run_gsep
+from tests.systems import Standby, system, unit
 
 OUTAGES = {"settings": "[contingency]\nnominal_hz = 50\n"}
 YEAR = {"days": "day,weight\nmon,2190\ntue,2190\n"}
@@ -51,6 +52,10 @@ LINK = "name,from_bus,to_bus,capacity_mw,controllable\nHVDC,north,south,1000,tru
         ),
         ({"generators": "name,bus\n"}, "There is no generator."),
         ({"storage": "name,bus,existing_mw\nS,north,10\n"}, "so it can shift no energy"),
+        ({"batteries": "name,bus\n"}, "batteries.csv: It is not read. If it is meant to count"),
+        ({"generators": "name,bus,p_nom\nA,north,1\n"}, "column p_nom: This column is unknown, and is ignored. If it"),
+        (OUTAGES | {"generators": TRIPPING.replace("0.05", "0.05%")}, "column droop: The droop of 'A' is below 0.2%"),
+        ({"settings": "[contingency]\nnominal_hz = 500", "generators": TRIPPING}, "case.toml: nominal_hz is 500"),
         ({"storages": "name,bus\n"}, "storages.csv: It is not read. If it is meant as storage.csv"),
         ({"demand": "day,hour,north,notes\nmon,1,1,\nmon,2,1,peak of 2030\n"}, "'notes' is no bus and holds no number"),
         ({"demand": "Load in kW\n" + FILES["demand.csv"]}, "A title speaks of kW"),
@@ -70,6 +75,7 @@ def test_what_is_legal_but_probably_wrong_gets_one_warning(tmp_path, files, said
         YEAR | {"generators": CANDIDATE.format(150_000), "settings": "[economics]\nunserved_cost = 1500000"},
         OUTAGES | {"generators": TRIPPING + "B,south,9000,10,,0.1,50\nC,south,1000,1,,0,\n"},
         {"generators": TRIPPING, "settings": "[contingency]\nenabled = false"},
+        {"_sources": "anything\n", "Notes": "anything\n"},
     ],
 )
 def test_what_is_sound_gets_none(tmp_path, files):
@@ -117,3 +123,25 @@ def test_the_new_case_is_quiet_and_solves_and_is_not_written_over_changes(tmp_pa
     (tmp_path / "my" / "buses.csv").write_text("name\nmine\n")
     assert run_gsep("new", tmp_path / "my").exit_code == 2
     assert (tmp_path / "my" / "buses.csv").read_text() == "name\nmine\n"
+
+
+def test_check_tells_what_the_blocks_doubt_and_says_nothing_twice(tmp_path):
+    case = write(tmp_path, settings=OUTAGES["settings"] + "[policy]\nco2_cap_tonnes = 5")
+    for warnings in (gsep.check_case(case).warnings, gsep.read_case(case).solve().warnings):
+        trips, emits = map(str, warnings)
+        assert "Nothing can trip" in trips and "Nothing emits CO2" in emits
+    assert len(gsep.check_case(case, set="generators.co2_per_mwh=1").warnings) == 1
+
+
+def test_a_planner_made_in_code_is_checked_like_a_case():
+    planner = system([10], [unit("A", candidate_mw=20, investment_per_kw=900_000)], weight=8760)
+    (warning,) = gsep.check_case(planner).warnings
+    assert (warning.file, warning.column) == ("generators", "investment_per_kw")
+    assert gsep.check_case(planner, set="generators.investment_per_kw=900").warnings == ()
+    assert "needs stores" in gsep.check_case(planner.adding(gsep.DegradationBlock())).errors[0].text
+
+
+def test_the_case_of_a_result_says_which_blocks_it_lacks(tmp_path):
+    gsep.write_result(system([10], [unit("A", 20)], Standby("hire", "a", 5, 1, 1)).solve(), tmp_path / "result")
+    assert "which it lacks: 'hire'" in gsep.read_case(tmp_path / "result" / "case").warnings[0]
+    assert gsep.read_result(tmp_path / "result").planner.warnings == ()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 import gsep
-from gsep.case.overrides import apply_overrides
+from gsep.case.overrides import change_case
 from tests.case.small_case import content, error, errors, generators, read
 
 
@@ -12,7 +12,7 @@ from tests.case.small_case import content, error, errors, generators, read
 def changed(request, tmp_path):
     if request.param == "while reading":
         return lambda overrides, **files: read(tmp_path, overrides, **files)
-    return lambda overrides, **files: apply_overrides(read(tmp_path, **files), overrides)
+    return lambda overrides, **files: change_case(read(tmp_path, **files), overrides)
 
 
 def costs(planner):
@@ -114,7 +114,7 @@ def test_a_users_blocks_and_block_names_are_kept(tmp_path):
     second = gsep.GeneratorBlock([gsep.Generator("X", "north", technology="coal")], name="more")
     planner = read(tmp_path).adding(Mine(), second, gsep.PolicyBlock(co2_price=1, name="tax"))
     before = content(planner)
-    after = apply_overrides(planner, ["generators[technology=coal].marginal_cost=1", "policy.reserve_margin=0.1"])
+    after = change_case(planner, ["generators[technology=coal].marginal_cost=1", "policy.reserve_margin=0.1"])
     assert costs(after) == [1, 50, 0, 1]
     assert [block.name for block in after.blocks] == [block.name for block in planner.blocks]
     assert after.find(gsep.PolicyBlock) == [gsep.PolicyBlock(co2_price=1, reserve_margin=0.1, name="tax")]

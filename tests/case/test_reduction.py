@@ -157,3 +157,10 @@ def test_the_command_needs_a_stop(tmp_path):
     run = run_gsep("reduce", "three_bus", "--out", tmp_path / "none")
     assert run.exit_code == 2
     assert not (tmp_path / "none").exists()
+
+
+@pytest.mark.parametrize("source", ["", "case.toml"])
+def test_a_case_is_not_reduced_onto_itself(tmp_path, source):
+    run_gsep("new", tmp_path / "mine")
+    assert run_gsep("reduce", tmp_path / "mine" / source, "--days", 1, "--out", tmp_path / "mine").exit_code == 2
+    assert len(gsep.read_case(tmp_path / "mine").horizon.days) == 2

@@ -143,3 +143,28 @@ def test_series_and_settings_must_agree_on_the_step(tmp_path):
     assert (
         "but step_hours is 2" in error(tmp_path / "set", **ONE_BUS, demand=series(JUNE), settings="step_hours = 2").text
     )
+
+
+WINDY = ONE_BUS | {"generators": "name,bus,existing_mw,profile\nA,a,100,wind\n"}
+
+
+def test_the_same_instants_belong_together_even_where_they_look_like_ends(tmp_path):
+    utc = span("2030-01-01", "2030-01-03", zone="UTC")
+    files = {"demand": series(utc.tz_convert("Europe/Berlin")), "profiles": series(utc, "wind", 1 / 64)}
+    planner = read(tmp_path, **WINDY | files)
+    wind = planner.find(gsep.GeneratorBlock)[0].profiles["wind"]
+    assert (wind * 64).tolist() == demand(planner)["a"].tolist() == list(range(48))
+
+
+def test_profiles_of_another_year_are_one_error(tmp_path):
+    files = {
+        "demand": series(span("2030-01-01", "2030-01-03")),
+        "profiles": series(span("2013-01-01", "2013-01-03"), "wind", 0),
+    }
+    assert "from 2013-01-01 to 2013-01-02, and meet none" in error(tmp_path, **WINDY | files).text
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_times_that_pandas_wrote_without_a_header(tmp_path, separator):
+    text = pd.DataFrame({"a": range(48)}, span("2030-01-01", "2030-01-03")).to_csv(sep=separator)
+    assert days_of(read(tmp_path, **ONE_BUS, demand=text)) == {"2030-01-01": 24, "2030-01-02": 24}

@@ -56,3 +56,15 @@ def test_help_does_not_wait_for_heavy_imports():
     imported = {line.rsplit("|", 1)[-1].strip() for line in done.stderr.splitlines()}
     assert "solve" in done.stdout
     assert not imported & {"cvxpy", "pandas", "numpy", "plotly"}
+
+
+def test_the_version():
+    assert run_gsep("--version").stdout == f"gsep {gsep.__version__}\n"
+
+
+def test_a_sweep_can_test_one_plan(tmp_path):
+    run_gsep("solve", "three_bus", "--out", tmp_path / "plan")
+    vary = ["--vary", "scenarios.demand_scale=0.5,2", "--workers", 1]
+    assert run_gsep("sweep", "three_bus", *vary, "--fix", tmp_path / "plan", "--out", tmp_path / "sweep").exit_code == 0
+    planned = gsep.read_result(tmp_path / "plan").capacity
+    assert [run.plan.capacity.equals(planned) for run in gsep.read_sweep(tmp_path / "sweep").runs] == [True, True]

@@ -45,3 +45,11 @@ def test_a_relaxation_says_so(tmp_path, case, change, words):
 def test_an_unknown_ending_writes_nothing(tmp_path):
     assert run_gsep("export", "three_bus", tmp_path / "model.txt").exit_code == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_a_file_is_replaced_only_on_request(tmp_path):
+    file = tmp_path / "mine.lp"
+    file.write_text("my own work")
+    assert (run_gsep("export", "three_bus", file).exit_code, file.read_text()) == (2, "my own work")
+    assert run_gsep("export", "three_bus", file, "--overwrite").exit_code == 0
+    assert "generators.output_mw" in file.read_text()

@@ -98,8 +98,9 @@ def systems(draw, **wanted):
     buses = tuple("abcd"[: has["buses"]])
     steps = range(sum(day.steps for day in horizon.days))
     generators = [_generator(pick, has, f"G{number}", pick(*buses)) for number in range(has["generators"])]
-    if has["frequency"]:  # its limits need a unit that can trip
+    if has["frequency"]:  # its limits need a unit that can trip, and inertia
         generators[0] = replace(generators[0], outage_rate=None, trips_per_year=6)
+        generators[1] = replace(generators[1], inertia_s=generators[1].inertia_s or 2)
     if pick(False, True):
         generators.append(_wind_farm(pick, pick(*buses)))
     if has["frequency"] and pick(False, True):
@@ -146,7 +147,8 @@ def _lines(pick, has, buses):
     for number, (start, end) in enumerate(ends):
         capacity_mw = pick(30, 15, 50, 80, math.inf)
         emergency_mw = pick(None, capacity_mw + 10)
-        ratings = {"capacity_mw": capacity_mw, "emergency_mw": emergency_mw, **_reinforcement(pick, has)}
+        ratings = {"capacity_mw": capacity_mw, "emergency_mw": emergency_mw}
+        ratings |= _reinforcement(pick, has) if capacity_mw < math.inf else {}
         yield gsep.Line(f"L{number}", start, end, reactance_pu=pick(0.1, 0.25, 0.4), **ratings)
     if has["links"] and len(buses) > 1:
         ratings = {"capacity_mw": pick(20, 0, 60), **_reinforcement(pick, has)}

@@ -140,12 +140,13 @@ def members(owner):
 
 def returned_types():
     """The classes that only reach users as results."""
+    from gsep.analysis.batch.runs import Run
     from gsep.errors import Problem
     from gsep.horizon import Steps
     from gsep.plan import Cost
     from gsep.report.plots import Plots
 
-    found = [Cost, Plots, Steps, Problem]
+    found = [Cost, Plots, Steps, Problem, Run]
     for function in filter(inspect.isfunction, (getattr(gsep, name) for name in gsep.__all__)):
         found.append(function.__globals__.get(function.__annotations__.get("return")))
     ours = (each for each in found if isinstance(each, type) and each.__module__.startswith("gsep."))

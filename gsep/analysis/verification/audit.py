@@ -19,6 +19,7 @@ from gsep.analysis.verification.schedule import check_schedule
 from gsep.analysis.verification.summary import check_summary
 from gsep.analysis.verification.yearly import check_energy_limits, check_policy, check_wear
 from gsep.blocks.contingency import ContingencyBlock
+from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, listed
 from gsep.plan import Plan
 
@@ -57,6 +58,7 @@ def verify(plan: Plan, *, line_seconds: float = 30.0) -> Verification:
     for that: 0 skips it, and inf always finishes. It bounds no check. A plan that lacks a table, or has something other
     than a number in one, raises InputError.
     """
+    check_type(plan, Plan)
     if not isinstance(plan, Plan):
         raise InputError(
             Problem(f"verify needs a Plan, not a {type(plan).__name__}.", "Get one from solve or read_result.")

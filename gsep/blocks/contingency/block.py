@@ -24,6 +24,10 @@ from gsep.model import Findings, Model, Review
 from gsep.model.ledgers import SeparateUnits, Trips
 from gsep.plan import Plan
 
+NOTHING_TRIPS = Problem(
+    "Nothing can trip, so no outage is tested.", "Give units an outage_rate and repair_hours, or trips_per_year."
+)
+
 
 def _cost(doc: str) -> Any:
     blank = f"that of [economics], or {DEFAULT_UNSERVED_COST:g} if that is inf"
@@ -84,7 +88,7 @@ class ContingencyBlock(BuiltIn):
         if len(m.find(OutageRules)) > 1:
             raise InputError("A system has one frequency, and so one ContingencyBlock. Remove the other.")
         if not m.find(Trips):
-            m.warn("No unit can trip, so outages have no effect. Give generators an outage_rate.")
+            m.warn(str(NOTHING_TRIPS))
         elif m.formulation == "literal":
             write_literal(m)
         else:

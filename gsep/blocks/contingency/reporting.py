@@ -81,7 +81,7 @@ def figures(plan: Plan) -> dict[str, Any]:
         shed_mwh, surplus_mwh = (listed["trips_per_year"] @ listed[name] for name in ("shed_mw", "surplus_mw"))
         worst_hz = np.abs(plan.tables["outage_deviation"].to_numpy()).max()
     return {
-        "secure": not with_shed,
+        "secure": not with_shed if "outage_loss" in plan.tables else None,
         "count": int(count),
         "share_with_unserved": float(with_shed / max(count, 1)),
         "expected_unserved_mwh": float(shed_mwh),

@@ -20,6 +20,20 @@ from gsep.fields import Spec
 
 _HAS_UNIT = re.compile(r"[(\[%]|(\b|_)[kmg]wh?(\b|_)", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
+# Only hinted at, never read: their meanings differ a little.
+_IN_OTHER_TOOLS = {
+    "pnom": ("existing_mw", "capacity_mw"),
+    "pmax": ("existing_mw",),
+    "capacitymw": ("existing_mw",),
+    "existingmw": ("capacity_mw",),
+    "snom": ("capacity_mw",),
+    "enom": ("existing_mwh",),
+    "pnommax": ("candidate_mw",),
+    "snommax": ("candidate_mw",),
+    "capitalcost": ("investment_per_kw",),
+    "carrier": ("technology",),
+    "maxhours": ("duration_hours",),
+}
 
 
 def field_of(header: str, specs: Mapping[str, Spec]) -> tuple[str, int] | None:
@@ -117,6 +131,9 @@ def _log_unknown(table: Table, positions: list[int], absent: Mapping[str, Spec],
         elif meant and _HAS_UNIT.search(header):
             cure = " or ".join(f"{name} in {absent[name].unit}" for name in meant)
             log.errors.append(table.problem(None, position, "gsep cannot convert this unit.", f"Give {cure}."))
+        elif like := [name for name in _IN_OTHER_TOOLS.get(squashed(header), ()) if name in absent]:
+            cure = f"If it is meant to count, give it as {like[0]}: {absent[like[0]].doc}"
+            log.warnings.append(table.problem(None, position, "This column is unknown, and is ignored.", cure))
         elif (cure := suggest(header[:100], absent)).startswith("Did you mean"):
             log.warnings.append(table.problem(None, position, "This column is unknown, and is ignored.", cure))
         else:

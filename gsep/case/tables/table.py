@@ -21,6 +21,7 @@ _CELLS_AT_ONCE = 200_000
 _TEXT = np.dtypes.StringDType()
 _COMMENT = re.compile(r"\s*(#(\s|$)|```)")
 _UNIT = re.compile(r"\[.*\]|\(.*\)|units?|-|%|h|p\.?u\.?|([^/]*/)?[kMG]Wh?(/.*)?", re.IGNORECASE)
+_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe)\W*", re.IGNORECASE)
 
 
@@ -33,10 +34,18 @@ class Expected:
     most_rows: int = limits.RECORD_ROWS
     names: frozenset[str] = frozenset()
 
+    def top_of(self, rows: Iterable[Row]) -> list[Row]:
+        """The rows that may hold the header. pandas writes none over an index of times, so that one is filled in."""
+        top = list(itertools.islice(rows, ROWS_ABOVE_HEADER + 1))
+        has_bare_times = len(top) > 1 and top[0][:1] == [""] and _TIME.match("".join(top[1][:1]))
+        if has_bare_times and "timestamp" in self.columns and not self.columns & set(map(squashed, top[0])):
+            top[0] = ["timestamp", *top[0][1:]]
+        return top
+
     def best_row(self, rows: Iterable[Row]) -> tuple[tuple[int, ...], int]:
         """The score and the position of the row most like the header. The score's first part is 0 if none is."""
         best: tuple[tuple[int, ...], int] = ((0,), 0)
-        for position, row in enumerate(itertools.islice(rows, ROWS_ABOVE_HEADER + 1)):
+        for position, row in enumerate(self.top_of(rows)):
             words = {squashed(cell.partition("(")[0]) for cell in row if not cell[:1].isdigit()}
             if (known := len(words & self.columns)) and not _is_comment(row, len(row) + 1):
                 score = (known, sum(cell.strip() in self.names for cell in row), len(row))
@@ -96,7 +105,7 @@ class Table:
 
 
 def build_table(file: str, separator: str, rows: Iterator[Row], expected: Expected, log: ProblemLog) -> Table:
-    top = list(itertools.islice(rows, ROWS_ABOVE_HEADER + 1))
+    top = expected.top_of(rows)
     (known, *_), position = expected.best_row(top)
     if not known:
         first = next((row for row in top if "".join(row).strip()), None)

@@ -54,6 +54,11 @@ def test_from_pypsa_to_a_secure_plan_and_back(tmp_path, source):
     back = assets(gsep.from_pypsa(tmp_path / "secure.nc"), "storage")
     assert back["battery"].existing_mw == pytest.approx(built_mw["battery"])
 
+    (tmp_path / "secure.nc").write_text("my own work")
+    assert run_gsep("to-pypsa", result, tmp_path / "secure.nc").exit_code == 2
+    assert (tmp_path / "secure.nc").read_text() == "my own work"
+    assert run_gsep("to-pypsa", result, tmp_path / "secure.nc", "--overwrite").exit_code == 0
+
 
 @pytest.mark.parametrize(
     ("arguments", "message"),

@@ -49,7 +49,8 @@ def link_rows(links: Sequence[Component], sizing: Sizing) -> list[Row]:
             other_size = sizing.read(other, has_upkeep=False).times(other["p_max_pu"])
             size = replace(size, annuity=size.annuity + other_size.annuity)
         if forward != backward and not opposite:
-            link.assume("A link that PyPSA limits more in one direction carries its full rating in both")
+            text = "The direction of a link: it carries its full rating both ways, which can lower the cost"
+            link.notes.leave_out(text, link.name)
         rows.append(_row(link, size, sizing, controllable=True))
     return rows
 

@@ -21,6 +21,13 @@ _DESCRIPTIVE = {
     *("num_parallel", "q_set", "r", "tap_position", "tap_side", "terrain_factor", "type", "unit", "v_ang_min"),
     *("v_mag_pu_max", "v_mag_pu_min", "v_mag_pu_set", "v_nom", "weight", "x", "y"),
 }
+_MEANINGS = {
+    "p_min_pu": " (output that must run or, below 0, power taken in, as for exports)",
+    "p_set": " (a fixed schedule)",
+    "efficiency": " (losses)",
+    "e_sum_min": " (the least energy a year)",
+    "marginal_cost_quadratic": " (the cost of output that grows with its square)",
+}
 _NOT_OF_THE_SYSTEM = ("LineType", "TransformerType", "SubNetwork")
 
 
@@ -163,6 +170,6 @@ def report_unread(components: Iterable[Component], notes: Notes) -> None:
     for component in components:
         descriptive |= component.unread & _DESCRIPTIVE
         for attribute in sorted(component.unread - _DESCRIPTIVE):
-            notes.leave_out(f"{component.kind}.{attribute}", component.name)
+            notes.leave_out(f"{component.kind}.{attribute}{_MEANINGS.get(attribute, '')}", component.name)
     if descriptive:
         notes.leave_out(f"What plays no part of its own in an optimisation: {', '.join(sorted(descriptive))}")

@@ -109,6 +109,11 @@ def _read(network: Any, period: int | None, day_steps: int | None) -> tuple[Draf
         }
     if sizing.cost_offset and period is None:
         notes.assume(f"For capacity that exists, costs here are {sizing.cost_offset:+,.2f} from PyPSA's objective")
+    if solved and period is None and network.objective is not None:
+        notes.assume(
+            f"PyPSA's objective was {network.objective:,.2f}: solve this case without outages, and compare, "
+            "to see how much the differences matter"
+        )
     report_unread(itertools.chain(*parts.values(), *linked_stores), notes)
     return draft, sizing
 

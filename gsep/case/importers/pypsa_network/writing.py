@@ -16,8 +16,9 @@ from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.policy import PolicyBlock
 from gsep.blocks.storage import StorageBlock
+from gsep.case.arguments import check_type
 from gsep.case.importers.pypsa_network.library import quiet_pypsa
-from gsep.errors import InputError, listed
+from gsep.errors import listed
 from gsep.fields import column
 from gsep.horizon import Steps
 from gsep.plan import Plan
@@ -36,8 +37,7 @@ def to_pypsa(plan: Plan) -> pypsa.Network:
     It has a snapshot for each row of `plan.dispatch`, weighted by its hours in the expected year.
     `network.meta["gsep"]` holds the plan's status, cost, bound and gap, and under "left_out" what PyPSA cannot hold.
     """
-    if not isinstance(plan, Plan):
-        raise InputError(f"to_pypsa needs a Plan, not a {type(plan).__name__}. Solve first, or use read_result.")
+    check_type(plan, Plan)
     network = as_network(plan.planner, plan.capacity, plan.storage_level)
     proof = {key: plan.summary[key] for key in ("status", "bound", "gap")}
     network.meta = {"gsep": {**proof, "cost": plan.cost.total, "left_out": _left_out(plan)}}
