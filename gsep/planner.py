@@ -22,7 +22,7 @@ from gsep.methods.search import Progress, Run
 from gsep.methods.tabulation import merged
 from gsep.model.block import Block, block_name
 from gsep.model.composition import PLANNER, Recipe
-from gsep.model.fixing import Given
+from gsep.model.fixing import Given, decisions_of
 from gsep.plan import Cost, Plan
 from gsep_solvers import SOLVERS, Limits, Status
 
@@ -160,9 +160,7 @@ def recipe_of(
     if fix is not None and at_least is not None:
         raise InputError("Capacities can be fixed, or be the least that is built, but not both. Give one of the two.")
     earlier = at_least if fix is None else fix
-    given = (
-        None if earlier is None else Given(earlier.capacity if isinstance(earlier, Plan) else earlier, fix is not None)
-    )
+    given = None if earlier is None else Given(decisions_of(earlier), fix is not None)
     return Recipe(planner.horizon, planner.economics, planner.blocks, str(formulation), given)
 
 

@@ -1,9 +1,11 @@
+import json
 import math
+from dataclasses import dataclass
 
 import pytest
 
 import gsep
-from tests.support import shared
+from tests.support import run_gsep, shared
 from tests.systems import Standby, system, unit
 
 
@@ -113,9 +115,66 @@ def test_a_gap_is_a_fraction():
     [
         *(gsep.revenues, gsep.sample_outages, gsep.verify, gsep.to_pypsa, gsep.reduce_days),
         *(lambda each, f=f: f(each, "x.lp") for f in (gsep.write_case, gsep.write_result, gsep.export_model)),
-        *(lambda each, f=f: f(each, each) for f in (gsep.out_of_sample, gsep.change_case, gsep.simulate_outage)),
+        *(lambda each, f=f: f(each, each) for f in (gsep.out_of_sample, gsep.change_case)),
+        lambda each: gsep.simulate_outage(each, "A", day="d1", hour=1),
     ],
 )
 def test_a_path_in_place_of_an_object_is_bad_input(call):
     with pytest.raises(gsep.InputError, match="is needed here, not a str"):
         call("three_bus")
+
+
+@pytest.mark.parametrize("method", ["direct", "benders"])
+def test_fix_keeps_the_size_of_each_unit(tmp_path, method):
+    # Gas runs only at its full size, so 70 and 30 MW call for units of 30 and 40. Of 35 MW, they leave 5 to oil.
+    def committed(demand_mw):
+        gas = unit("gas", 0, 1, candidate_mw=200, units=2, min_output=1, investment_per_kw=0.001)
+        return system(demand_mw, [gas, unit("oil", 100, 50)], gsep.CommitmentBlock(mode="integer"))
+
+    plan = committed([70, 30]).solve()
+    assert plan.cost.total == pytest.approx(70 + 100)
+    assert committed([70, 35]).solve(fix=plan, method=method).cost.total == pytest.approx(70 + 100 + 5 * 50)
+    # A bare table knows only the row's 70 MW, which makes two units of 35.
+    assert committed([70, 35]).solve(fix=plan.capacity, method=method).cost.total == pytest.approx(70 + 105)
+
+    gsep.write_result(plan, tmp_path / "plan")
+    gsep.write_case(committed([70, 35]), tmp_path / "case")
+    run = run_gsep("solve", tmp_path / "case", "--fix", tmp_path / "plan", "--method", method, "--json")
+    assert json.loads(run.stdout)["cost"]["total"] == pytest.approx(70 + 100 + 5 * 50)
+
+
+@pytest.mark.parametrize("method", ["direct", "benders"])
+def test_a_plan_on_the_edge_of_a_cone_can_be_fixed(method):
+    generators = [
+        unit("A", 60, bus="c", outage_rate=0.02, inertia_s=9),
+        unit("B", 200, bus="b", units=3, droop=0.02),
+        unit("C", candidate_mw=200, investment_per_kw=20, droop=0.1, outage_rate=0.1, inertia_s=9),
+    ]
+    lines = [
+        gsep.Line("ab", "a", "b", reactance_pu=0.01, capacity_mw=0, candidate_mw=math.inf, investment_per_kw=200),
+        gsep.Line("ca", "c", "a", reactance_pu=0.25, capacity_mw=40),
+    ]
+    limits = gsep.FrequencyBlock(max_rocof_hz_per_s=1, max_nadir_deviation_hz=2)
+    blocks = gsep.NetworkBlock(list("abc"), lines), gsep.ContingencyBlock(nominal_hz=50), limits
+    planner = system({"a": [94], "c": [90]}, generators, *blocks, economics=gsep.Economics(unserved_cost=math.inf))
+    plan = planner.solve(method=method)
+    assert planner.solve(fix=plan, gap=1e-9).cost.total == pytest.approx(plan.cost.total, rel=1e-4)
+
+
+def test_a_bound_above_a_true_cost_is_not_believed():
+    @dataclass(frozen=True)
+    class Overstated(gsep.Block):
+        def declare(self, m):
+            m.annual_cost("fee", 1000)
+
+        def review(self, m):
+            return gsep.Review(costs={"fee": 0})
+
+    plan = (
+        growing(
+            40,
+        )
+        .adding(Overstated())
+        .solve()
+    )
+    assert (plan.status, plan.cost.total, plan.summary["bound"]) == ("feasible", pytest.approx(400), None)

@@ -20,6 +20,7 @@ from gsep.model.ledgers import SeparateUnits
 from gsep.model.products import product
 
 _NEEDS_COMMITMENT = ("min_output", "no_load_cost_per_mw_h", "start_cost_per_mw", "min_up_hours", "min_down_hours")
+_NO_UNIT_MW = 99_000  # such a size means "no limit", and solvers cannot tell a small share of it from off
 
 
 def _is_committed(unit: Generator) -> bool:
@@ -105,9 +106,9 @@ class CommitmentBlock(BuiltIn):
 
 def _whole_units_online(m: Model, units: Sequence[Generator], capacity: Term, suffix: str) -> Term:
     names, largest_mw = [unit.name for unit in units], column(units, "nameplate_mw")
-    if np.isinf(largest_mw).any():
-        text = f"Integer commitment needs the size of {listed(chosen(names, np.isinf(largest_mw)))}."
-        raise InputError(Problem(text, "Give a finite candidate_mw, or use linear commitment."))
+    if unsized := chosen(names, largest_mw >= _NO_UNIT_MW):
+        cure = "Give the candidate_mw of real machines, and their number as `units`; or use linear commitment."
+        raise InputError(Problem(f"Integer commitment needs the size of {listed(unsized)}.", cure))
     on = m.variable(f"on{suffix}", over=names, upper=1, integer=True)
     return product(m, f"online_mw{suffix}", on, capacity, largest_mw, over=names)
 

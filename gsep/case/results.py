@@ -29,6 +29,7 @@ from gsep.case.writing import write_case_files
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec
 from gsep.horizon import STEP_KEYS
+from gsep.model.fixing import with_units
 from gsep.plan import RESULT_FORMAT, Cost, Plan
 
 _ALWAYS_WRITTEN = ("dispatch", "charging", "storage_level", "online", "flows", "unserved", "prices")
@@ -119,6 +120,13 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
     log.raise_errors()
     blanks = {name: "" if spec.kind is str else 0.0 for name, spec in specs.items()}
     return values.fillna(blanks).astype({name: spec.kind for name, spec in specs.items()}).set_index("name")
+
+
+def read_decisions(source: str | os.PathLike[str]) -> pd.DataFrame:
+    """What `--fix` keeps: the capacities, with the sizes of any units that a result lists one by one."""
+    capacity, file = read_capacity(source), Path(source) / "unit_capacity.csv"
+    units = read_written_table(file, keys=0, texts=["unit", "generator"]) if file.is_file() else None
+    return with_units(capacity, units)
 
 
 def _check_totals(plan: Plan, summary: Mapping[str, Any]) -> None:

@@ -39,7 +39,7 @@ def solve(
 ) -> None:
     """Plan a case: what to build, and how it runs."""
     from gsep.case.folders import check_destination
-    from gsep.case.results import read_capacity, write_result
+    from gsep.case.results import read_decisions, write_result
     from gsep.cli.progress import showing_progress
     from gsep.cli.summary import print_out_of_sample, print_summary
     from gsep.plan import RESULT_FORMAT
@@ -48,7 +48,7 @@ def solve(
         check_destination(out, holding="summary.json")
     planner = load(case, overrides, days, peak)
     warn(*planner.warnings)
-    fixed, least = (read_capacity(path) if path else None for path in (fix, at_least))
+    fixed, least = (read_decisions(path) if path else None for path in (fix, at_least))
     try:
         with showing_progress() as progress:
             plan = planner.solve(

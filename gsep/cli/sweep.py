@@ -40,7 +40,7 @@ def sweep(
     """Solve every combination of some values, in parallel, into one table."""
     from gsep.analysis import sweep as library
     from gsep.analysis.compare import UNPROVEN_NOTE, number_text
-    from gsep.case.results import read_capacity
+    from gsep.case.results import read_decisions
 
     done = library.sweep(
         case,
@@ -48,8 +48,8 @@ def sweep(
         set=overrides or (),
         days=days,
         peak=peak,
-        fix=read_capacity(fix) if fix else None,
-        at_least=read_capacity(at_least) if at_least else None,
+        fix=read_decisions(fix) if fix else None,
+        at_least=read_decisions(at_least) if at_least else None,
         out=folder,
         workers=workers,
         scheduler=scheduler,

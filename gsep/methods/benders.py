@@ -18,6 +18,7 @@ from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 _FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 15, 40
 _FEWEST_TO_PROBE = 100
 _POLISHING_SOLVES = 165
+_AS_GOOD_AS_UNLIMITED = 999_000  # people write 999999 or 1e9 for no limit
 
 
 class Benders(Search):
@@ -30,15 +31,14 @@ class Benders(Search):
         self._bounds: Bounds = (columns.lower, columns.upper)
         self.has_integer_operation = any(part.has_integer_operation for part in self.parts)
         span = columns.upper - columns.lower
-        known_spans = span[np.isfinite(span) & ~self._master.is_budget]
+        is_limited = span < _AS_GOOD_AS_UNLIMITED
+        known_spans = span[is_limited & ~self._master.is_budget]
         typical = float(np.median(known_spans)) if known_spans.size else 100.0
-        scale = np.where(np.isfinite(span), span, typical)
+        scale = np.where(is_limited, span, typical)
         self._descent = Descent(self._master, self._try, scale, replace(run.limits, gap=run.gap))
         # With all built that may be, and nothing retired, the periods are most likely to be feasible.
         least = np.maximum(columns.lower, 0)
-        generous = np.where(
-            columns.cost < 0, least, np.where(np.isfinite(columns.upper), columns.upper, least + typical)
-        )
+        generous = np.where(columns.cost < 0, least, np.minimum(columns.upper, least + scale))
         self.trial, self._is_fresh_start = generous if start is None else start, start is None
         self._number = self._accepted_number = 0
         self._misses = np.zeros(self._master.period_count)
@@ -137,7 +137,10 @@ class Benders(Search):
         return answers
 
     def _try(self, trial: np.ndarray) -> float:
-        return self._count(trial, self._solve_periods(trial))
+        cost = self._count(trial, self._solve_periods(trial))
+        if math.isinf(cost):
+            self._report(" is infeasible")
+        return cost
 
     def _count(self, trial: np.ndarray, answers: list[Answer]) -> float:
         """Add a trial's cuts, and accept it if it is the cheapest yet that builds whole units. Returns its cost."""

@@ -15,7 +15,8 @@ from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 _LARGEST_RADIUS = 1e9
 _LEAST_PROMISE = 0.002  # of the gap
 _MOST_PROBES = 6
-_MOST_IDLE_TRIALS, _MOST_INFEASIBLE_TRIALS = 30, 2000
+_MOST_IDLE_TRIALS, _MOST_INFEASIBLE_TRIALS, _MOST_STALLS = 30, 2000, 10
+_UNMEASURABLE = 1e-8
 
 
 @dataclass(eq=False)
@@ -42,14 +43,8 @@ class Descent:
 
     def steps(self, centre: np.ndarray, cost: float, bounds: Bounds) -> Iterator[tuple[np.ndarray, float, Solved]]:
         """From an evaluated centre, yield the best trial, its cost and the master's optimum, until nothing improves."""
-        for _ in range(_MOST_INFEASIBLE_TRIALS):
-            if math.isfinite(cost):
-                break
-            # A little beyond the nearest point, since that lies on the very edge of what the cuts know.
-            centre = self.nearest(centre + 1.2 * (self.nearest(centre, bounds) - centre), bounds)
-            cost = self.evaluate(centre)
-        else:
-            raise Stopped(Status.NO_POINT)
+        if not math.isfinite(cost):
+            centre, cost = self._first_feasible(centre, bounds)
         gap, idle, probes = math.inf, 0, 0
         while idle < _MOST_IDLE_TRIALS:
             lowest = self.master.solve("bound", bounds, self.limits)
@@ -71,6 +66,21 @@ class Descent:
                 self.radius /= 2
             if trial_cost < cost:
                 centre, cost = trial, trial_cost
+
+    def _first_feasible(self, trial: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
+        move, stalls = np.zeros(len(trial)), 0
+        for _ in range(_MOST_INFEASIBLE_TRIALS):
+            needed = self.nearest(trial, bounds) - trial
+            if np.abs(needed).max(initial=0) > _UNMEASURABLE:
+                move = 1.2 * needed  # the nearest point lies on the very edge of what the cuts know
+            elif (stalls := stalls + 1) <= _MOST_STALLS:
+                move = 4 * move  # it is infeasible by less than a cut can tell, so go on in the same direction
+            else:
+                break
+            trial = self.nearest(trial + move, bounds)
+            if math.isfinite(cost := self.evaluate(trial)):
+                return trial, cost
+        raise Stopped(Status.NO_POINT)
 
     def _step(self, centre: np.ndarray, cost: float, bounds: Bounds, gap: float) -> Solved:
         """The master's best point in the box, which grows until it promises a fair part of the gap."""

@@ -13,7 +13,7 @@ import numpy as np
 from gsep.errors import InputError
 from gsep.model.contents import Contents
 from gsep.model.entries import CostTerm, Level, Requirement, Unknown
-from gsep_solvers.conic import TAIL, Columns, Rows
+from gsep_solvers.conic import TAIL, Columns, Rows, with_wider_cones
 from gsep_solvers.from_cvxpy import Compiled, UnsupportedError, compile_problem
 
 # A column's place is the position of its period, or one of these.
@@ -94,6 +94,7 @@ class Layout:
             if each.constraint.id in compiled.row_ranges
         ]
         rows = self._group(self._fold_fixed(compiled.rows), ranges)
+        rows = with_wider_cones(rows) if self.contents.given else rows  # an earlier plan must still be feasible
         return Addition(
             columns, place, is_budget, rows, compiled.offset + columns.cost[fixed] @ columns.lower[fixed], ranges
         )

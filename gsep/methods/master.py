@@ -18,6 +18,8 @@ from gsep_solvers import Bounds, Limits, Solved, Status
 from gsep_solvers.conic import AT_MOST, EAGER, Columns, Rows, widened
 from gsep_solvers.lazy import LazySolver
 
+_NEGLIGIBLE_SLOPE = 1e-9  # HiGHS would drop it anyway, but leave the cut off its trial
+
 
 @dataclass(frozen=True, eq=False)
 class _Cuts:
@@ -98,17 +100,19 @@ class Master:
             self._money_unit = max(np.abs(costs[is_feasible]).sum() / 1e4, typical / 10, 1e-2) / len(answers)
         divisor = np.where(is_feasible, self._money_unit, 1.0)
         starts = np.cumsum([0, *(len(answer.columns) for answer in answers)])
-        slopes, columns = (
-            np.concatenate([getattr(answer, name) for answer in answers]) for name in ("slopes", "columns")
+        slopes, columns, used = (
+            np.concatenate([getattr(answer, name) for answer in answers]) for name in ("slopes", "columns", "used")
         )
-        slopes = np.where(np.abs(slopes) < 1e-10 * self._money_unit, 0, slopes) / np.repeat(divisor, np.diff(starts))
+        cut = np.repeat(np.arange(len(answers)), np.diff(starts))
+        slopes = slopes / divisor[cut]
+        slopes[np.abs(slopes) < _NEGLIGIBLE_SLOPE] = 0
         on_capacities = sp.csr_array((slopes, columns, starts), shape=(len(answers), len(self.columns)))
         on_estimate = sp.csr_array(
             (-1.0 * is_feasible, (np.arange(len(answers)), periods)), (len(answers), self.period_count)
         )
         matrix = sp.hstack([on_capacities, on_estimate], format="csr")
         matrix.eliminate_zeros()
-        rhs = (np.array([answer.slopes @ answer.used for answer in answers]) - costs) / divisor
+        rhs = np.bincount(cut, slopes * used, len(answers)) - costs / divisor
         self._cuts.append(_Cuts(slice(len(self._rows), len(self._rows) + len(answers)), number, periods, is_feasible))
         # Each period's first cut is always in, since without one its estimate has no lower limit.
         self._extend(Rows.plain(matrix, rhs, group=np.where(self._is_estimated[periods], periods, EAGER)))

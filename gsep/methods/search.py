@@ -16,6 +16,7 @@ from gsep.methods.tabulation import Excerpt
 from gsep_solvers import Limits, Status, relative_gap
 
 LP_GAP, PAPERS_GAP = 1e-5, 5e-4
+_ROUNDING_OF_BOUNDS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ class Run:
 
     def is_within(self, gap: float) -> bool:
         return relative_gap(self.cost, self.bound) <= gap + 1e-9
+
+    def drop_false_bound(self) -> None:
+        """A plan that costs less than the bound shows that rounding, or a block's review, has spoilt the bound."""
+        if relative_gap(self.bound, self.cost) > _ROUNDING_OF_BOUNDS:
+            self.bound = -math.inf
 
     def report(self, stage: str, cost: float = math.inf, bound: float = -math.inf, note: str = "") -> None:
         if self.listener:

@@ -50,7 +50,7 @@ def solve(recipe: Recipe, options: Options, run: Run) -> tuple[str, Status]:
     if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):
         try:
             status, has_integer_operation = _by_benders(recipe, options, run, size)
-            is_settled = run.is_within(run.gap) or run.limits.reached or status is Status.INFEASIBLE
+            is_settled = run.is_within(run.gap) or run.limits.reached or (status is Status.INFEASIBLE and not run.best)
             may_do_better = size <= (LARGEST_DIRECT if has_integer_operation else SMALL)
             has_time = run.limits.seconds_left > (time.monotonic() - run.started) / 4
             if status is not Status.UNBOUNDED and (is_settled or not (may_do_better and has_time)):
@@ -125,6 +125,7 @@ def _finish(search: Search, size: float, *, may_branch: bool) -> Status:
         status = prove(search, may_branch=may_branch, aim=aim)
         if search.has_kept:
             run.best = search.pool.call("kept")
+    run.drop_false_bound()
     return status
 
 

@@ -10,9 +10,24 @@ import numpy as np
 import pandas as pd
 
 from gsep.errors import InputError, Problem, listed, suggest
+from gsep.plan import Plan
 
 DESCRIPTIONS = ("kind", "bus", "technology", "existing_mw", "existing_mwh")
 ROUNDING = 1e-6
+_UNIT = "unit of a row"
+Bounds = tuple[np.ndarray, np.ndarray]
+
+
+def with_units(capacity: pd.DataFrame, units: pd.DataFrame | None) -> pd.DataFrame:
+    """A capacity table, followed by the units that its plan sized one by one."""
+    if units is None:
+        return capacity
+    return pd.concat([capacity, units.set_index("unit").select_dtypes("number").assign(kind=_UNIT)])
+
+
+def decisions_of(earlier: Plan | pd.DataFrame) -> pd.DataFrame:
+    """All that `fix` needs of a plan."""
+    return with_units(earlier.capacity, earlier.tables.get("unit_capacity")) if isinstance(earlier, Plan) else earlier
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +60,7 @@ class Given:
 
     def limits(
         self, name: str, kind: str, assets: Sequence[str], lower: np.ndarray, upper: np.ndarray, removes: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Bounds:
         """The range of each asset's decision that keeps to the plan, within its own `lower` and `upper`."""
         amounts = self.amounts(name, kind, assets)
         slack = ROUNDING * np.maximum(1, np.abs(amounts))
@@ -65,6 +80,24 @@ class Given:
             problems.append(Problem(text, "Capacities are matched by name; to allow new candidates, use at-least."))
         if problems:
             raise InputError(*problems)
+        return self._held(amounts, lower, upper, removes)
+
+    def part_limits(
+        self, name: str, kind: str, assets: Sequence[str], lower: np.ndarray, upper: np.ndarray, removes: bool
+    ) -> Bounds:
+        """The range of each entry, where those of one name are an asset's units: as listed, or else fixed alike."""
+        entries = pd.DataFrame({"asset": assets, "total": self.amounts(name, kind, assets)})
+        by_asset = entries.groupby("asset", sort=False)
+        units = [f"{asset}#{number + 1}" for asset, number in zip(assets, by_asset.cumcount(), strict=True)]
+        entries["part"] = np.nan_to_num(self.amounts(name, _UNIT, units))
+        adds_up = np.isclose(entries.groupby("asset")["part"].transform("sum"), entries["total"], ROUNDING, ROUNDING)
+        alike = entries["total"] / by_asset["total"].transform("size") if self.exactly else np.nan
+        parts = np.where(adds_up, entries["part"], alike)
+        entries["fits"] = np.isclose(np.clip(parts, lower, upper), parts, ROUNDING, ROUNDING)
+        fits = entries.groupby("asset")["fits"].transform("all")
+        return self._held(np.where(fits, parts, np.nan), lower, upper, removes)
+
+    def _held(self, amounts: np.ndarray, lower: np.ndarray, upper: np.ndarray, removes: bool) -> Bounds:
         amounts = np.clip(amounts, lower, upper)
         return (
             np.fmax(lower, amounts) if self.exactly or not removes else lower,
@@ -73,7 +106,8 @@ class Given:
 
     def check_assets(self, assets: set[tuple[str, str]]) -> None:
         """Raise if the plan and the case, whose assets are pairs of kind and name, do not match."""
-        decisions = self._rows.drop(columns=["name", *DESCRIPTIONS], errors="ignore").select_dtypes("number")
+        rows = self._rows[self._rows["kind"] != _UNIT]
+        decisions = rows.drop(columns=["name", *DESCRIPTIONS], errors="ignore").select_dtypes("number")
         planned = decisions.index if self.exactly else decisions.index[(decisions.abs() > ROUNDING).any(axis=1)]
         problems = [
             Problem(

@@ -70,7 +70,7 @@ class Model:
 
         It is a whole multiple of `multiple_of`, where that is not 0. `fix` and `at_least` find it again by `kind` (the
         block's name, by default) and asset. With `removes`, as for retirement, `at_least` keeps it from rising.
-        Entries with one name are reported, and fixed, as their sum.
+        Entries with one name, such as the units of a row, are reported as their sum.
         """
         assets = (self._block,) if over is None else tuple(over)
         low, high, size = (np.array(np.broadcast_to(each, len(assets)), float) for each in (lower, upper, multiple_of))
@@ -80,7 +80,11 @@ class Model:
         if given := self._contents.given:
             least, most = given.limits(name, kind, tuple(names), least, most, removes)
             alone = (np.bincount(row) == 1)[row]
-            low, high = np.where(alone, least[row], low), np.where(alone, most[row], high)
+            parts = given.part_limits(name, kind, assets, low, high, removes)
+            low, high = (
+                np.where(alone, total[row], np.where(size > 0, own, part))
+                for total, own, part in zip((least, most), (low, high), parts, strict=True)
+            )
         whole, scale = size > 0, np.where(size > 0, size, 1.0)
         low = np.where(whole, np.ceil(low / scale - ROUNDING), low)
         high = np.where(whole, np.floor(high / scale + ROUNDING), high)

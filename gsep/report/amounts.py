@@ -106,7 +106,8 @@ class Amounts(System):
     @cached_property
     def worst_falls(self) -> pd.DataFrame:
         """Each unit's deepest fall in frequency, the worst first. The fastest fall of all comes second."""
-        if not (self.units.field("inertia_s").any() or self.stores.field("inertia_s").any()):
+        spins = self.units.field("inertia_s").any() or self.stores.field("inertia_s").any()
+        if not spins or self.plan.secure is None:
             return worst_states(self.plan, 0)
         states = worst_states(self.plan, len(self.calendar) * (len(self.units.names) + len(self.stores.names)))
         deepest, fastest = states.drop_duplicates("unit"), states.nlargest(1, "rocof_hz_per_s")

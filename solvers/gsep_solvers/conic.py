@@ -12,6 +12,8 @@ import scipy.sparse as sp
 # The kinds of row. A cone is a HEAD and the TAILs after it: with slack = rhs − activity, ‖tails' slack‖ ≤ head's slack.
 EQUAL, AT_MOST, HEAD, TAIL = range(4)
 EAGER = -1
+# A cone counts as holding if it misses by no more than the first, plus at most the second times its size.
+_CONE_MISS, CONE_SHARE_MISSED = 3e-7, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,15 @@ def widened(matrix: sp.csr_array, width: int) -> sp.csr_array:
     return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
 
 
+def with_wider_cones(rows: Rows) -> Rows:
+    """Cones that truly hold all the points that the given ones count as holding."""
+    if not (is_head := rows.kind == HEAD).any():
+        return rows
+    stretch = sp.diags_array(1 + 2 * CONE_SHARE_MISSED * is_head, format="csr")
+    rhs = stretch @ rows.rhs + 2 * _CONE_MISS * is_head
+    return replace(rows, matrix=stretch @ rows.matrix, coupling=stretch @ rows.coupling, rhs=rhs)
+
+
 def worst_of_each_group(violation: np.ndarray, group: np.ndarray, most: int) -> np.ndarray:
     """The positions of the `most` largest violations in each group."""
     order = np.lexsort((-violation, group))
@@ -107,7 +118,7 @@ class Cones:
         """For the `most` worst in each group of the cones that miss by more than a share of their size."""
         norm = np.sqrt(np.bincount(self._cone_of_tail, slack[self._tails] ** 2, len(self.heads)))
         violation = norm - slack[self.heads]
-        cones = np.flatnonzero(violation > 3e-7 + tolerance * norm)
+        cones = np.flatnonzero(violation > _CONE_MISS + tolerance * norm)
         if not cones.size:
             return None
         cones = cones[worst_of_each_group(violation[cones], rows.group[self.heads[cones]], most)]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gsep_solvers.lazy import LazySolver
 
 _GRACE_SECONDS = 10.0
-_FRACTIONAL = 1e-6
+_FRACTIONAL, _MOST_HIDDEN = 1e-6, 1e-4
 _MOST_DIVING_SOLVES = 200
 
 
@@ -35,7 +35,9 @@ def solve_with_integers(solver: LazySolver, limits: Limits, parameters: np.ndarr
         fixed = np.where(integer, whole, bounds[0]), np.where(integer, whole, bounds[1])
         grace = Limits(limits.gap, time.monotonic() + _GRACE_SECONDS + (0 if limits.reached else limits.seconds_left))
         exact = solver.solve(grace, parameters, bounds=fixed, relaxed=True)
-        return exact if exact.has_point or has_cones else replace(found, row_duals=np.full(len(solver.rows), np.nan))
+        if not (exact.has_point or has_cones):
+            exact = replace(found, row_duals=np.full(len(solver.rows), np.nan))
+        return exact if exact.has_point and _is_whole(solver, exact.values) else Solved(Status.NO_POINT)
 
     if not (relaxation := relax(bounds)).has_point:
         return relaxation
@@ -52,6 +54,12 @@ def solve_with_integers(solver: LazySolver, limits: Limits, parameters: np.ndarr
         return Solved(Status.NO_POINT, bound=bound)
     is_closed = relative_gap(best.cost, bound) <= limits.gap + 1e-9
     return replace(best, status=Status.OPTIMAL if is_closed else Status.FEASIBLE, bound=min(bound, best.cost))
+
+
+def _is_whole(solver: LazySolver, values: np.ndarray) -> bool:
+    """Times a large coefficient, what a solver takes for a whole number can hide a whole machine."""
+    rounding = np.where(solver.columns.integer, np.round(values) - values, 0)
+    return bool(np.abs(solver.rows.matrix @ rounding).max(initial=0) <= _MOST_HIDDEN)
 
 
 def _dive(relax: Callable[[Bounds], Solved], found: Solved, integer: np.ndarray, bounds: Bounds) -> Solved:

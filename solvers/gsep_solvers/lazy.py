@@ -15,7 +15,17 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse as sp
 
-from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Cones, Rows, Tangents, worst_of_each_group
+from gsep_solvers.conic import (
+    AT_MOST,
+    CONE_SHARE_MISSED,
+    EAGER,
+    EQUAL,
+    Columns,
+    Cones,
+    Rows,
+    Tangents,
+    worst_of_each_group,
+)
 from gsep_solvers.integers import solve_with_integers
 from gsep_solvers.interface import open_solver
 from gsep_solvers.program import Bounds, Limits, LpSolver, Program, Solution, Solved, Status
@@ -174,7 +184,7 @@ class LazySolver:
         violation = np.where(self.rows.kind == EQUAL, np.abs(slack), -slack)
         new = np.flatnonzero((violation > _VIOLATED) & self._waiting() & np.isfinite(slack))
         new = new[worst_of_each_group(violation[new], self.rows.group[new], per_group)]
-        tolerance = min(max(limits.gap * 1e-2, 1e-10), 1e-6)
+        tolerance = min(max(limits.gap * 1e-2, 1e-10), CONE_SHARE_MISSED)
         if self._cones.heads.size and (tangents := self._cones.tangents(self.rows, slack, tolerance, per_group)):
             rows = self._add_tangents([tangents])
             sides.rhs = np.concatenate([sides.rhs, rows.rhs - rows.coupling @ sides.parameters])

@@ -230,3 +230,10 @@ def test_what_was_not_tested_is_not_called_secure():
     assert system([10], [unit("A", 50)], OUTAGES).solve().secure is None
     assert system([10], [tripping], OUTAGES).solve().secure is False
     assert system([10], [tripping, unit("B", 100, 1, droop=0.05)], OUTAGES).solve().secure is True
+
+
+@pytest.mark.parametrize("candidate_mw", [1e8, math.inf])
+def test_integer_commitment_needs_units_of_a_real_size(candidate_mw):
+    planner = system([10], [unit("A", candidate_mw=candidate_mw, min_output=0.5)], gsep.CommitmentBlock(mode="integer"))
+    with pytest.raises(gsep.InputError, match="needs the size of 'A'"):
+        planner.solve()

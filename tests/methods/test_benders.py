@@ -34,6 +34,27 @@ def test_an_unlimited_candidate(solver):
     assert plan.cost.total == pytest.approx(12_000 * 100 + 16_000)
 
 
+@SOLVERS
+@pytest.mark.parametrize("currency", [1e-3, 1, 1e4])
+@pytest.mark.parametrize("size", [1e-3, 1, 30])
+def test_cuts_against_infeasible_trials_hold_at_any_scale(solver, currency, size):
+    nuclear = unit("nuclear", candidate_mw=1600 * size, whole_units=True, investment_per_kw=6000 * currency)
+    gas = unit("gas", candidate_mw=2000 * size, investment_per_kw=800 * currency)
+    economics = gsep.Economics(interest_rate=0, lifetime_years=1, unserved_cost=math.inf)
+    plan = system([900 * size], [nuclear, gas], economics=economics).solve(method="benders", solver=solver)
+    assert (plan.method, plan.status) == ("benders", "optimal")
+    assert plan.cost.total == pytest.approx(900 * size * 800_000 * currency)
+
+
+@pytest.mark.parametrize("candidate_mw", [999_999, 1e9, 1e14])
+def test_a_huge_number_for_no_limit(candidate_mw):
+    clean = unit("clean", 0, 30, candidate_mw=candidate_mw, investment_per_kw=0.001)
+    planner = system(
+        [10, 10], [unit("coal", 100, 10, co2_per_mwh=1), clean], gsep.PolicyBlock(co2_cap_tonnes=12), days=2
+    )
+    assert planner.solve(method="benders").cost.total == pytest.approx(12 * 10 + 8 * 30 + 4)
+
+
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Small pieces, and no solver that stays loaded: a small case then takes the path of a whole year."""

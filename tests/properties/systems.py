@@ -8,6 +8,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 import gsep
+from gsep.fields import specs
 
 solvers = st.sampled_from(["highs", "scip"])
 
@@ -76,6 +77,21 @@ class System:
     def changing(self, block_type, **fields):
         changed = (replace(block, **fields) if isinstance(block, block_type) else block for block in self.settings)
         return replace(self, settings=tuple(changed))
+
+    def in_currency(self, rate):
+        """The same system, with every amount of money times a rate."""
+
+        def converted(record):
+            money = (name for name, spec in specs(type(record)).items() if spec.unit.startswith("money"))
+            return replace(record, **{name: rate * getattr(record, name) for name in money if getattr(record, name)})
+
+        stated = self
+        if (outages := self.setting(gsep.ContingencyBlock)) and math.isinf(self.economics.unserved_cost):
+            blank = [name for name in ("unserved_cost", "surplus_cost") if getattr(outages, name) is None]
+            stated = self.changing(gsep.ContingencyBlock, **dict.fromkeys(blank, 10_000))
+        parts = ("lines", "generators", "stores", "settings")
+        changed = {part: tuple(map(converted, getattr(stated, part))) for part in parts}
+        return replace(self, economics=converted(self.economics), **changed)
 
     def demand_mw(self):
         """By step and bus, with each scenario's scale."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.properties.outcomes import assert_agree, assert_settled, can_be_settled, outcome
+from tests.properties.outcomes import Outcome, assert_agree, assert_settled, can_be_settled, outcome, planned
 from tests.properties.systems import LITERAL, solvers, systems
 
 
@@ -36,6 +36,21 @@ def test_highs_and_scip_agree(system):
 def test_benders_and_the_direct_solve_agree(system, solver):
     benders, direct = (outcome(system.planner, solver=solver, method=method) for method in ("benders", "direct"))
     assert_same_optimum(system, benders, direct)
+
+
+@given(
+    systems(forbidden_shed=True, commitment=[None, "linear"], line_limits=False), solvers, st.sampled_from([3e4, 0.01])
+)
+def test_the_currency_changes_nothing(system, solver, rate):
+    other = outcome(system.in_currency(rate).planner, solver=solver, method="benders")
+    back = replace(other, bound=other.bound / rate, cost=other.cost / rate)
+    assert_same_optimum(system, back, outcome(system.planner))
+
+
+@given(systems(forbidden_shed=True, line_limits=False), st.sampled_from(["direct", "benders"]))
+def test_a_plan_that_is_fixed_costs_what_it_did(system, method):
+    plan = planned(system, method=method)
+    assert_agree(outcome(system.planner, fix=plan), Outcome(plan.status, plan.bound, plan.cost.total))
 
 
 @given(systems(), solvers, st.randoms())

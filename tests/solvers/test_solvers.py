@@ -146,3 +146,11 @@ def test_the_gap():
         1,
         INF,
     ]
+
+
+def test_a_nearly_whole_number_hides_no_machine(name):
+    # Switched on, x is at least 40; so x = 20 cannot be. At 2e-8, the switch is whole within any tolerance.
+    x, on = cp.Variable(), cp.Variable()
+    compiled = compile_problem(on, [x == 20, x <= 1e9 * on, x >= 40 * on, on >= 0], {x.id: 0, on.id: 1}, 2)
+    columns = Columns(compiled.cost, np.zeros(2), np.array([INF, 1]), np.array([False, True]))
+    assert not LazySolver(name, columns, compiled.rows).solve(Limits(1e-6)).has_point

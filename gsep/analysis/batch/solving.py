@@ -16,6 +16,7 @@ from gsep.analysis.batch.pools import completed
 from gsep.analysis.batch.runs import BAD_INPUT, ERROR, Run
 from gsep.case.results import write_result
 from gsep.errors import InputError, Problem, SolveError, suggest
+from gsep.model.fixing import decisions_of
 from gsep.plan import Plan
 from gsep.planner import Planner, check_options
 
@@ -50,7 +51,9 @@ class Batch(Generic[Kind]):
         self.outcome = outcome
         self.folder = None if out is None else Path(out).absolute()
         self._workers, self._scheduler, self._progress = workers, scheduler, progress
-        self._options = {name: value.capacity if isinstance(value, Plan) else value for name, value in options.items()}
+        self._options = {
+            name: decisions_of(value) if isinstance(value, Plan) else value for name, value in options.items()
+        }
         self._ended = 0
         if self.folder:
             check_folder(type(outcome), self.folder)

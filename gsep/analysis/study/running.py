@@ -16,6 +16,7 @@ from gsep.analysis.study.tables import TABLE_NUMBERS, Summaries, Table, expansio
 from gsep.analysis.study.variants import FIXED, NO_OUTAGES, PAPER_STORAGE_PRICES, PRICES, variants
 from gsep.case.reading import read_case
 from gsep.errors import InputError, Problem
+from gsep.model.fixing import decisions_of
 from gsep.planner import Planner
 
 
@@ -84,7 +85,7 @@ def run_study(
         for price in PRICES:
             source, key = batch.outcome.runs[position[NO_OUTAGES, price]], (FIXED, price)
             if source.summary:
-                jobs[position[key]] = Job(planners[key], {"fix": source.plan.capacity})
+                jobs[position[key]] = Job(planners[key], {"fix": decisions_of(source.plan)})
             else:
                 batch.record(Run(labels={}, error="Planning without outages gave no plan to fix."), position[key])
         batch.solve(jobs)
