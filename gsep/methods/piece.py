@@ -74,7 +74,7 @@ class Piece:
         self._split(whole)
 
     def _split(self, whole: Addition) -> None:
-        order, steps = self._order, self._layout.contents.steps
+        order = self._order
         self._place_columns(whole, whole.place)
         if order.split:
             if order.piece_count > 1 and (row_places(whole.rows, whole.place) == SPANNING).any():
@@ -84,14 +84,23 @@ class Piece:
         self._place, row_place = whole.place, self._row_places(whole.rows, whole.place)
         self._master_columns = master = np.flatnonzero(whole.place == MASTER)
         budgets, links = loosen_budgets(whole, row_place) if order.split else (np.zeros(0, dtype=int),) * 2
+        priced = self._priced_rows(whole)
+        self._priced_place = row_place[priced]
+        self._periods = list(self._cut_periods(whole, row_place, priced, links))
+        in_master = np.flatnonzero(row_place == MASTER)
+        self._priced_in_master = np.searchsorted(in_master, priced[self._priced_place == MASTER])
+        self.master_part = self._cut_master(whole, in_master, np.isin(master, budgets))
+
+    def _priced_rows(self, whole: Addition) -> np.ndarray:
+        """The rows whose duals are reported, price after price."""
         spans = {id(requirement): span for requirement, span in whole.row_ranges}
         self._price_spans = [spans.get(id(price.requirement), range(0)) for price in self._layout.contents.prices]
-        priced = np.concatenate(
-            [np.zeros(0, dtype=int), *(np.arange(span.start, span.stop) for span in self._price_spans)]
-        )
-        self._priced_place = row_place[priced]
+        return np.concatenate([np.zeros(0, int), *(np.arange(span.start, span.stop) for span in self._price_spans)])
 
-        self._periods: list[Period] = []
+    def _cut_periods(
+        self, whole: Addition, row_place: np.ndarray, priced: np.ndarray, links: np.ndarray
+    ) -> Iterator[Period]:
+        order, master = self._order, self._master_columns
         count = len(order.periods) if order.split else 1
         for period, columns, rows in zip(
             range(count), _members(whole.place, count), _members(row_place, count), strict=True
@@ -106,21 +115,21 @@ class Piece:
                 order.solver, *sharing_memory(whole.columns[columns], own), 0 if order.split else whole.offset
             )
             local = (np.searchsorted(rows, each[row_place[each] == period]) for each in (priced, links))
-            self._periods.append(Period(solver, columns.astype(np.int32), coupled, *local))
+            yield Period(solver, columns.astype(np.int32), coupled, *local)
 
-        in_master = np.flatnonzero(row_place == MASTER)
-        self._priced_in_master = np.searchsorted(in_master, priced[self._priced_place == MASTER])
-        self.master_part = MasterPart(
-            whole.columns[master],
-            whole.is_budget[master],
-            np.isin(master, budgets),
-            self._master_rows(whole.rows[in_master]),
-            whole.offset if order.split else 0.0,
-            np.bincount(steps.period, steps.weight) if order.split else np.ones(1),
-            bool(whole.columns.integer[whole.place >= 0].any()),
-            not whole.columns.integer[whole.place != FIXED].any() and bool((whole.rows.kind <= AT_MOST).all()),
-            bool(self._layout.contents.left_for_review),
-            tuple(self._layout.contents.notes),
+    def _cut_master(self, whole: Addition, rows: np.ndarray, is_defined: np.ndarray) -> MasterPart:
+        contents, is_split, integer = self._layout.contents, self._order.split, whole.columns.integer
+        return MasterPart(
+            columns=whole.columns[self._master_columns],
+            is_budget=whole.is_budget[self._master_columns],
+            is_defined=is_defined,
+            rows=self._master_rows(whole.rows[rows]),
+            offset=whole.offset if is_split else 0.0,
+            period_weights=np.bincount(contents.steps.period, contents.steps.weight) if is_split else np.ones(1),
+            has_integer_operation=bool(integer[whole.place >= 0].any()),
+            is_linear=not integer[whole.place != FIXED].any() and bool((whole.rows.kind <= AT_MOST).all()),
+            awaits_review=bool(contents.left_for_review),
+            notes=tuple(contents.notes),
         )
 
     def _place_columns(self, news: Addition, place: np.ndarray) -> None:
