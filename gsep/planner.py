@@ -186,9 +186,7 @@ def _failure(recipe: Recipe, solver: str, run: Run, status: Status) -> SolveErro
     if status is Status.UNBOUNDED:
         message = "The cost has no lower limit: something that earns money can grow without end. Give it a finite size."
         return SolveError("unbounded", message)
-    why = (
-        _stop_of(run) or "no trial survived every outage as required, though a plan may exist. Give shed a finite cost"
-    )
+    why = _stop_of(run) or "no trial was feasible, though a plan may exist. If shed is forbidden, give it a finite cost"
     bound = run.bound if math.isfinite(run.bound) else None
     return SolveError(
         "no_plan", f"The search ended without one: {why}.", bound=bound, interrupted=run.limits.stop.is_set()

@@ -130,12 +130,25 @@ def _users_blocks(system: System) -> pd.DataFrame:
         by_bus = (step_values(plan, f"{block}.{table}", system.buses, optional=True) for block in blocks)
         return np.array([_worth(system, amounts, prices).sum() for amounts in by_bus])
 
+    def tallied(name: str) -> np.ndarray:
+        return np.array(
+            [hours @ step_values(plan, f"{block}.tallies", [name], optional=True)[:, 0] for block in blocks]
+        )
+
+    hours = system.calendar.expected_hours
+    responding = {kind for kind, _ in owners(system, columns_of(plan, "response_mw"))}
+    responds = np.array([block in responding for block in blocks])  # else it cannot imitate inertia either
     return _rows(
         [(block, block) for block in blocks],
         energy_revenue=worth("injection_mw", "prices") - worth("withdrawal_mw", "prices"),
         response_revenue=worth("down_mw", "down_response_prices"),
-        inertia_revenue=worth("inertia_mws", "inertia_prices"),
-        cost=[sum(plan.figures["user_costs"][block].values()) for block in blocks],
+        inertia_revenue=worth("inertia_mws", "inertia_prices")
+        + responds * worth("synthetic_inertia_mws", "inertia_prices"),
+        policy_revenue=_shadow_price(plan, "renewable_share") * tallied("renewable_mw")
+        + _shadow_price(plan, "reserve_margin") * tallied("firm_mw") / hours.sum()
+        - _shadow_price(plan, "co2_cap") * tallied("co2_tonnes"),
+        cost=np.array([sum(plan.figures["user_costs"][block].values()) for block in blocks])
+        + sum(each.co2_price for each in plan.planner.find(PolicyBlock)) * tallied("co2_tonnes"),
     )
 
 

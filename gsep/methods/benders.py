@@ -69,7 +69,7 @@ class Benders(Search):
         master, descent, point = self._master, self._descent, self.trial.copy()
         if master.is_budget.any() and self._is_fresh_start:
             # Budgets start from what the periods use when left free.
-            loose = replace(descent, scale=np.where(master.is_budget, 1e6 * descent.scale, descent.scale))
+            loose = replace(descent, scale=np.where(master.is_budget, 1e3 * descent.scale, descent.scale))
             point = loose.nearest(np.where(master.is_budget, 0, point), self._bounds)
             for answer in self._solve_periods(np.where(master.is_defined, np.nan, point)):
                 point[answer.columns] = np.nan_to_num(answer.used)

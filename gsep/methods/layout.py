@@ -14,7 +14,7 @@ from gsep.errors import InputError
 from gsep.model.contents import Contents
 from gsep.model.entries import CostTerm, Level, Requirement, Unknown
 from gsep_solvers.conic import TAIL, Columns, Rows, with_wider_cones
-from gsep_solvers.from_cvxpy import Compiled, UnsupportedError, compile_problem
+from gsep_solvers.from_cvxpy import Compiled, LostVariableError, UnsupportedError, compile_problem
 
 # A column's place is the position of its period, or one of these.
 MASTER, FIXED, UNPLACED = -1, -2, -3
@@ -119,6 +119,8 @@ class Layout:
         objective = sum(each.amount * self.yearly_share if each.yearly else each.amount for each in costs)
         try:
             return compile_problem(objective, [each.constraint for each in requirements], self.starts, self.width)
+        except LostVariableError:
+            raise InputError("A block makes a cp.Variable with attributes. Use m.variable or m.capacity.") from None
         except UnsupportedError as error:
             suspects: list[tuple[str, str, Any, list[Any]]] = [
                 (each.block, f"cost {each.term!r}", each.amount, []) for each in costs

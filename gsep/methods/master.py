@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from gsep.methods.period import Answer
 from gsep.methods.piece import MasterPart
-from gsep.methods.splitting import CannotSplit
+from gsep.methods.splitting import NeedsOnePiece
 from gsep_solvers import Bounds, Limits, Solved, Status
 from gsep_solvers.conic import AT_MOST, EAGER, Columns, Rows, widened
 from gsep_solvers.lazy import LazySolver
@@ -34,7 +34,7 @@ class _Cuts:
 class Master:
     def __init__(self, parts: Sequence[MasterPart], solver: str, period_count: int | None = None) -> None:
         if len({len(part.columns) for part in parts}) > 1:
-            raise CannotSplit("a block that sets splits_by_day has other yearly decisions on other days")
+            raise NeedsOnePiece("a block has other yearly decisions on other days")
         first, self._solver_name = parts[0], solver
         self.columns = Columns(
             sum((part.columns.cost for part in parts[1:]), start=first.columns.cost),
@@ -47,6 +47,8 @@ class Master:
         self._seen: set[bytes] = set()
         self._unseen(first.rows)  # the first piece keeps all its rows, in order, since prices are read from them
         self._rows = Rows.stacked([first.rows, *(self._unseen(part.rows) for part in parts[1:])], len(self.columns))
+        if first.has_added_columns and len(self._rows) > len(first.rows):
+            raise NeedsOnePiece("a block has a nonlinear term in each step that depends on capacities alone")
         self.period_count = period_count or sum(len(part.period_weights) for part in parts)
         self._solvers: dict[str, LazySolver] = {}
         self._money_unit = 1.0

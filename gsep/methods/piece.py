@@ -11,12 +11,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gsep.methods.layout import FIXED, MASTER, Addition, Layout
+from gsep.methods.layout import FIXED, MASTER, UNPLACED, Addition, Layout
 from gsep.methods.period import Answer, Period, sharing_memory
-from gsep.methods.splitting import SPANNING, CannotSplit, loosen_budgets, place_the_rest, row_places, with_budgets
+from gsep.methods.splitting import (
+    SPANNING,
+    CannotSplit,
+    NeedsOnePiece,
+    loosen_budgets,
+    place_the_rest,
+    row_places,
+    with_budgets,
+)
+from gsep.methods.squares import refuse_large_squares
 from gsep.methods.tabulation import Excerpt, excerpt_of, true_costs
 from gsep.model import Model, Review
 from gsep.model.composition import Recipe
+from gsep.model.entries import Level
 from gsep_solvers import Limits
 from gsep_solvers.conic import AT_MOST, EQUAL, Columns, Rows
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
@@ -44,6 +54,7 @@ class MasterPart:
 
     columns: Columns
     is_budget: np.ndarray
+    has_added_columns: bool  # by CVXPY: unlike decisions, they mean the same in two pieces only if the rows are alike
     is_defined: np.ndarray  # the budgets that one of this piece's rows defines, and that may so be left free
     rows: Rows
     offset: float
@@ -75,10 +86,12 @@ class Piece:
 
     def _split(self, whole: Addition) -> None:
         order = self._order
+        added = np.flatnonzero(whole.place == UNPLACED)
         self._place_columns(whole, whole.place)
+        self._added_to_master = added[whole.place[added] == MASTER]
+        if order.piece_count > 1:
+            self._check_separable(whole)
         if order.split:
-            if order.piece_count > 1 and (row_places(whole.rows, whole.place) == SPANNING).any():
-                raise CannotSplit("a block that sets splits_by_day ties several days together other than by m.yearly")
             whole = with_budgets(whole)
             self._layout.width = len(whole.columns)
         self._place, row_place = whole.place, self._row_places(whole.rows, whole.place)
@@ -90,6 +103,20 @@ class Piece:
         in_master = np.flatnonzero(row_place == MASTER)
         self._priced_in_master = np.searchsorted(in_master, priced[self._priced_place == MASTER])
         self.master_part = self._cut_master(whole, in_master, np.isin(master, budgets))
+
+    def _check_separable(self, whole: Addition) -> None:
+        contents, row_place = self._layout.contents, row_places(whole.rows, whole.place)
+        by_step = {each.variable.id for each in contents.unknowns if each.level is Level.STEP}
+        in_yearly_costs = {
+            variable.id for each in contents.costs if each.yearly for variable in each.amount.variables()
+        }
+        if (row_place == SPANNING).any() or by_step & in_yearly_costs:
+            raise NeedsOnePiece("a block ties several days together other than by m.yearly")
+        priced_by_step = {id(price.requirement) for price in contents.prices if price.requirement.steps is not None}
+        has_columns = np.diff(whole.rows.matrix.indptr) > 0
+        for span in (span for requirement, span in whole.row_ranges if id(requirement) in priced_by_step):
+            if ((row_place[span] == MASTER) & has_columns[span]).any():
+                raise NeedsOnePiece("a block wants prices by step of a constraint on capacities alone")
 
     def _priced_rows(self, whole: Addition) -> np.ndarray:
         """The rows whose duals are reported, price after price."""
@@ -122,6 +149,7 @@ class Piece:
         return MasterPart(
             columns=whole.columns[self._master_columns],
             is_budget=whole.is_budget[self._master_columns],
+            has_added_columns=bool(self._added_to_master.size),
             is_defined=is_defined,
             rows=self._master_rows(whole.rows[rows]),
             offset=whole.offset if is_split else 0.0,
@@ -184,6 +212,7 @@ class Piece:
             values[period.columns[: len(period.values)]] = period.values
         with CVXPY_LOCK:
             self._layout.assign(values)
+            refuse_large_squares(self._layout.contents)
             reviews = (
                 (name, block.review(Model(self._layout.contents, name))) for name, block in self._recipe.named_blocks
             )

@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gsep.errors import SolveError, listed
@@ -19,7 +19,7 @@ from gsep.methods.piece import Order
 from gsep.methods.pool import Threads
 from gsep.methods.refinement import prove
 from gsep.methods.search import Run, Search
-from gsep.methods.splitting import CannotSplit
+from gsep.methods.splitting import CannotSplit, NeedsOnePiece
 from gsep.model.composition import Recipe
 from gsep.model.entries import Level
 from gsep_solvers import Status
@@ -51,11 +51,15 @@ def solve(recipe: Recipe, options: Options, run: Run) -> tuple[str, Status]:
         try:
             status, has_integer_operation = _by_benders(recipe, options, run, size)
             is_settled = run.is_within(run.gap) or run.limits.reached or (status is Status.INFEASIBLE and not run.best)
-            may_do_better = size <= (LARGEST_DIRECT if has_integer_operation else SMALL)
+            has_failed = not math.isfinite(run.cost - run.bound)
+            may_do_better = size <= (LARGEST_DIRECT if has_integer_operation else PIECE if has_failed else SMALL)
             has_time = run.limits.seconds_left > (time.monotonic() - run.started) / 4
             if status is not Status.UNBOUNDED and (is_settled or not (may_do_better and has_time)):
                 return "benders", status
             run.report("benders", note="Benders cannot close this gap, so the direct solve takes over.")
+        except NeedsOnePiece as reason:
+            run.report("building", note=f"The model is compiled in one piece, on one worker, because {reason}.")
+            return solve(replace(recipe, in_one_piece=True), options, run)
         except CannotSplit as reason:
             run.warnings.append(f"The model was solved directly, not by Benders, because {reason}.")
     pool = Threads(recipe, [Order(tuple(range(periods)), options.solver, split=False)], 1)
@@ -87,8 +91,8 @@ def _orders(recipe: Recipe, solver: str, size: float, cores: int, machines: int 
 
 def _by_benders(recipe: Recipe, options: Options, run: Run, size: float) -> tuple[Status, bool]:
     """Also says whether operation has integers, which Benders does not optimise with the capacities."""
-    if not recipe.splits_by_day and (size > LARGEST_DIRECT or options.scheduler is not None):
-        names = listed(name for name, block in recipe.named_blocks if not block.splits_by_day)
+    names = listed(name for name, block in recipe.named_blocks if not block.splits_by_day)
+    if names and (size > LARGEST_DIRECT or options.scheduler is not None):
         run.report(
             "building", note=f"The model is compiled in one piece, on one worker: {names} does not set splits_by_day."
         )

@@ -18,6 +18,10 @@ class CannotSplit(Exception):
     """The model does not fall apart into periods; the message says why."""
 
 
+class NeedsOnePiece(Exception):
+    """The periods cannot be compiled apart, though every block has promised so; the message says why."""
+
+
 def row_places(rows: Rows, place: np.ndarray) -> np.ndarray:
     """Each row's period: MASTER if it has no column of any, SPANNING if of several. A cone's rows stay together."""
     periods = place[rows.matrix.indices]

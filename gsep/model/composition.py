@@ -15,7 +15,7 @@ from gsep.model.block import Block, block_name, misspelt_hooks
 from gsep.model.contents import REFINING, Contents
 from gsep.model.fixing import Given
 from gsep.model.grid import Grid
-from gsep.model.ledgers import Inertia, Injection, Offer, Trips, Withdrawal
+from gsep.model.ledgers import USUAL_TALLIES, Inertia, Injection, Offer, Tally, Trips, Withdrawal
 from gsep.model.model import Model
 
 PLANNER = "planner"
@@ -30,6 +30,7 @@ class Recipe:
     blocks: Sequence[Block]
     formulation: str
     given: Given | None
+    in_one_piece: bool = False
 
     @property
     def named_blocks(self) -> list[tuple[str, Block]]:
@@ -38,7 +39,7 @@ class Recipe:
 
     @property
     def splits_by_day(self) -> bool:
-        return all(block.splits_by_day for block in self.blocks)
+        return not self.in_one_piece and all(block.splits_by_day for block in self.blocks)
 
     def compose(self, periods: Sequence[int]) -> Contents:
         contents = Contents(Steps(self.horizon, tuple(periods)), self.economics, self.formulation, self.given)
@@ -95,7 +96,10 @@ def _record_everything(contents: Contents, block: str) -> None:
             m.table(f"{block}.up_mw", record.up_mw, over=record.buses)
             m.table(f"{block}.down_mw", record.down_mw, over=record.buses)
         elif isinstance(record, Inertia):
-            m.table(f"{block}.inertia_mws", record.mws, over=record.buses)
+            m.table(f"{block}.{'synthetic_' * record.synthetic}inertia_mws", record.mws, over=record.buses)
+        elif isinstance(record, Tally) and record.name in USUAL_TALLIES:
+            per_step = as_expression(record.amount + np.zeros(len(m.steps)))
+            m.table(f"{block}.tallies", per_step.reshape((len(m.steps), 1), order="F"), over=[record.name])
 
 
 def _check_names(contents: Contents) -> None:

@@ -14,6 +14,7 @@ EQUAL, AT_MOST, HEAD, TAIL = range(4)
 EAGER = -1
 # A cone counts as holding if it misses by no more than the first, plus at most the second times its size.
 _CONE_MISS, CONE_SHARE_MISSED = 3e-7, 1e-6
+_PRECISION = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,11 @@ class Rows:
         vectors = ([getattr(part, name) for part in parts] for name in ("rhs", "kind", "group"))
         return Rows(*(sp.vstack(each, format="csr") for each in matrices), *map(np.concatenate, vectors))
 
+    def times(self, factors: np.ndarray) -> Rows:
+        """Each row times its factor."""
+        scale = sp.diags_array(factors, format="csr")
+        return replace(self, matrix=scale @ self.matrix, coupling=scale @ self.coupling, rhs=factors * self.rhs)
+
     def with_columns(self, matrix: sp.csr_array) -> Rows:
         return replace(self, matrix=sp.hstack([self.matrix, matrix], format="csr"))
 
@@ -95,9 +101,8 @@ def with_wider_cones(rows: Rows) -> Rows:
     """Cones that truly hold all the points that the given ones count as holding."""
     if not (is_head := rows.kind == HEAD).any():
         return rows
-    stretch = sp.diags_array(1 + 2 * CONE_SHARE_MISSED * is_head, format="csr")
-    rhs = stretch @ rows.rhs + 2 * _CONE_MISS * is_head
-    return replace(rows, matrix=stretch @ rows.matrix, coupling=stretch @ rows.coupling, rhs=rhs)
+    wider = rows.times(1 + 2 * CONE_SHARE_MISSED * is_head)
+    return replace(wider, rhs=wider.rhs + 2 * _CONE_MISS * is_head)
 
 
 def worst_of_each_group(violation: np.ndarray, group: np.ndarray, most: int) -> np.ndarray:
@@ -116,17 +121,21 @@ class Cones:
 
     def tangents(self, rows: Rows, slack: np.ndarray, tolerance: float, most: int) -> Tangents | None:
         """For the `most` worst in each group of the cones that miss by more than a share of their size."""
-        norm = np.sqrt(np.bincount(self._cone_of_tail, slack[self._tails] ** 2, len(self.heads)))
+        squares, largest = slack[self._tails] ** 2, np.zeros(len(self.heads))
+        np.maximum.at(largest, self._cone_of_tail, squares)
+        total = np.bincount(self._cone_of_tail, squares, len(self.heads))
+        norm = np.sqrt(total)
         violation = norm - slack[self.heads]
-        cones = np.flatnonzero(violation > _CONE_MISS + tolerance * norm)
+        # A large square x² ≤ t lies close to its cone's edge, where a small share of the norm is a large one of x.
+        share = tolerance * np.minimum(1, 10 * (total - largest) / np.maximum(total, 1e-300)) + 10 * _PRECISION
+        cones = np.flatnonzero(violation > _CONE_MISS + share * norm)
         if not cones.size:
             return None
         cones = cones[worst_of_each_group(violation[cones], rows.group[self.heads[cones]], most)]
         members = np.flatnonzero(np.isin(self._cone_of_tail, cones))
         cone, tails = self._cone_of_tail[members], self._tails[members]
-        return Tangents(
-            self.heads[cones], np.searchsorted(cones, cone), tails, slack[tails] / np.maximum(norm[cone], 1e-300)
-        )
+        direction = slack[tails] / np.maximum(norm[cone], 1e-300) * (1 - 2 * _PRECISION)  # never into the cone
+        return Tangents(self.heads[cones], np.searchsorted(cones, cone), tails, direction)
 
     def outline(self) -> Tangents:
         """The tangents along each cone's axes."""
@@ -147,4 +156,10 @@ class Tangents:
         count = len(self.heads)
         places = np.concatenate([np.arange(count), self.plane]), np.concatenate([self.heads, self.tails])
         mix = sp.csr_array((np.concatenate([np.ones(count), -self.direction]), places), shape=(count, len(rows)))
-        return replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling)
+        planes = replace(Rows.plain(mix @ rows.matrix, mix @ rows.rhs), coupling=mix @ rows.coupling)
+        # Near a cone's edge the coefficients nearly cancel, and a solver would drop what is left of them.
+        largest = np.zeros(count)
+        for matrix in (planes.matrix, planes.coupling):
+            np.maximum.at(largest, np.repeat(np.arange(count), np.diff(matrix.indptr)), np.abs(matrix.data))
+        is_faint = (largest > 0) & (largest < 0.1)
+        return planes.times(1 / np.where(is_faint, largest, 1)) if is_faint.any() else planes

@@ -12,6 +12,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
 from gsep_solvers.conic import AT_MOST, EQUAL, HEAD, TAIL, Columns, Rows
 
@@ -21,6 +22,23 @@ CVXPY_LOCK = threading.RLock()
 
 class UnsupportedError(ValueError):
     """The problem needs a cone other than the second-order one, or holds something that is no number."""
+
+
+class LostVariableError(ValueError):
+    """CVXPY has put a variable of its own in the place of one with attributes, whose value is so unknown."""
+
+
+class _Target(SCIP):  # type: ignore[misc]
+    """SCIP's form, with every bound as a row.
+
+    For a solver that takes bounds, CVXPY 1.9 infers some for the variables that it adds, and these can be false:
+    `abs((w @ x) / 10)` gets the range 0 to 0.
+    """
+
+    BOUNDED_VARIABLES = False
+
+    def name(self) -> str:
+        return "GSEP"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +59,7 @@ def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[
     problem = cp.Problem(cp.Minimize(objective + anchor), list(constraints))
     try:
         with warnings.catch_warnings(action="ignore"):
-            data, _, inverse = problem.get_problem_data("SCIP", canon_backend="SCIPY", ignore_dpp=True)
+            data, _, inverse = problem.get_problem_data(_Target(), canon_backend="SCIPY", ignore_dpp=True)
     except (cp.SolverError, cp.error.ParameterError, ValueError) as error:
         raise UnsupportedError(str(error)) from None
     compiled, count = data["param_prob"], len(data["c"])
@@ -52,6 +70,8 @@ def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[
         {each.id: each for each in problem.variables()},
     )
     next_free = width
+    if any(each.num_attributes and each.id not in compiled.var_id_to_col for each in known.values()):
+        raise LostVariableError
     for variable in compiled.variables:
         source = compiled.var_id_to_col[variable.id]
         if (start := starts.get(variable.id)) is None and variable.id != anchor.id:
@@ -80,16 +100,9 @@ def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[
 
 
 def _columns(data: Mapping[str, Any]) -> Columns:
-    lower, upper = (
-        default if data.get(key) is None else data[key]
-        for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    columns, binary = Columns.continuous(data["c"], lower, upper), list(data["bool_vars_idx"])
+    columns, binary = Columns.continuous(data["c"], -np.inf), list(data["bool_vars_idx"])
     columns.integer[[*data["int_vars_idx"], *binary]] = True
-    columns.lower[binary], columns.upper[binary] = (
-        np.maximum(columns.lower[binary], 0),
-        np.minimum(columns.upper[binary], 1),
-    )
+    columns.lower[binary], columns.upper[binary] = 0, 1
     return columns
 
 

@@ -49,6 +49,7 @@ class ScipLp:
                 break
             else:
                 restarted = True
+                lp.setIntParam(_Parameter.PRESOLVING, 0)  # it fails on some programs with coefficients of unlike size
                 lp.setIntParam(_Parameter.FROMSCRATCH, 1)
         return Solution(Status.NO_POINT)
 

@@ -8,19 +8,26 @@ from gsep.analysis.batch.fingerprint import fingerprint
 
 SOURCE = """
 from dataclasses import dataclass
+import functools
 import numpy as np
 import gsep
 
 RATE = 2
 
-def helper(x):
+@functools.cache
+def cached(x):
     return np.sum(x) + 3
+
+helper = functools.partial(lambda k, x: cached(x) + k, 7)
 
 @dataclass(frozen=True)
 class Levy(gsep.Block):
     fee: float
 
-    @property
+    def __post_init__(self):
+        object.__setattr__(self, "floor", 8)
+
+    @functools.cached_property
     def scaled(self):
         return self.fee * 4
 
@@ -42,7 +49,7 @@ def test_a_block_that_is_defined_again_is_the_same():
     assert fingerprint(block_from(SOURCE)) == fingerprint(block_from("# a comment\n" + SOURCE))
 
 
-@pytest.mark.parametrize("number", "23456")
+@pytest.mark.parametrize("number", "2345678")
 def test_any_change_to_a_users_block_shows(number):
     assert fingerprint(block_from(SOURCE)) != fingerprint(block_from(SOURCE.replace(number, "9")))
 

@@ -210,3 +210,80 @@ def test_a_misspelt_hook_or_total_is_a_warning():
 def test_a_total_cannot_be_read_before_it_is_complete():
     with pytest.raises(gsep.InputError, match="do that in couple"):
         two_days(block()(lambda m: m.total("co2_tonnes"))).solve()
+
+
+@every_way
+@pytest.mark.parametrize("rating_mw", [0.3, 30, 3000])
+def test_a_square_holds_at_any_size_that_is_allowed(way, rating_mw):
+    @block()
+    def cable(m):
+        mw = m.variable("mw")
+        m.inject("a", mw)
+        m.require("heating", cp.square(mw) <= rating_mw**2)
+
+    plan = system([2 * rating_mw], [unit("A", 2 * rating_mw, 100)], cable).solve(**way)
+    assert plan.cost.total == pytest.approx(100 * rating_mw, rel=1e-4)
+
+
+def test_a_square_too_large_to_resolve_is_refused_and_a_scaled_one_is_right():
+    def planner(typical_mwh):
+        @block()
+        def coal(m):
+            mw = m.variable("mw", upper=300)
+            m.inject("a", mw)
+            m.annual_cost("fuel", 40 / 300 / 8760 * typical_mwh**2 * cp.square(m.yearly(mw) / typical_mwh))
+
+        return system([300], [unit("gas", 600, 40)], coal, weight=8760)
+
+    with pytest.raises(gsep.InputError, match="'fuel' squares an amount above 10,000"):
+        planner(1).solve()
+    # Its marginal cost meets that of gas at 150 MW, and averages half of it up to there.
+    assert planner(1e6).solve().cost.total == pytest.approx(8760 * 150 * (20 + 40), rel=5e-4)
+
+
+def test_a_blocks_tallies_count_in_its_margin():
+    @block()
+    def coal(m):
+        mw = m.variable("mw", upper=80)
+        m.inject("a", mw)
+        m.hourly_cost("operation", 20 * mw)
+        m.tally("co2_tonnes", mw)
+
+    def earned(**policy):
+        return gsep.revenues(system([100], [unit("gas", 200, 60)], coal, gsep.PolicyBlock(**policy)).solve()).loc[
+            "coal"
+        ]
+
+    assert earned(co2_price=35)["margin"] == pytest.approx(80 * (60 - 20 - 35))
+    assert earned(co2_cap_tonnes=50)[["policy_revenue", "margin"]].tolist() == pytest.approx([-50 * 40, 0])
+
+
+@pytest.mark.parametrize(("responds", "inertia_mws"), [(True, 1850), (False, 1800)])
+def test_a_blocks_synthetic_inertia_is_audited_as_it_is_planned(responds, inertia_mws):
+    @block()
+    def battery(m):
+        m.offer_response("a", up=10, down=10, energy=40, output=0)
+        m.offer_inertia("a", 50, synthetic=True)
+
+    generators = [unit("A", 100, 20, trips_per_year=5, inertia_s=6), unit("B", 300, 60, droop=0.05, inertia_s=6)]
+    limits = gsep.ContingencyBlock(nominal_hz=50, storage_response=responds), gsep.FrequencyBlock(max_rocof_hz_per_s=1)
+    plan = system([100], generators, battery, *limits).solve()
+    assert plan.summary["frequency"]["least_inertia_mws"] == pytest.approx(inertia_mws)
+    assert gsep.verify(plan).ok
+
+
+@every_way
+@pytest.mark.parametrize("atom", [cp.abs, cp.pos, cp.square, cp.norm1, lambda x: cp.maximum(x, 1)])
+def test_a_convex_function_of_a_scaled_sum(way, atom):
+    @block("couple")
+    def quota(m):
+        m.require("quota", atom(m.yearly(cheap_output(m)) / 10) <= atom(7).value)
+
+    assert two_days(quota).solve(**way).cost.total == pytest.approx(70 * 10 + 30 * 50, rel=5e-4)
+
+
+@pytest.mark.parametrize("attributes", [{"bounds": [0, 4]}, {"nonneg": True}])
+def test_a_variable_whose_value_would_be_lost_is_refused(attributes):
+    source = block()(lambda m: m.inject("a", cp.Variable(len(m.steps), **attributes)))
+    with pytest.raises(gsep.InputError, match=r"Use m\.variable"):
+        two_days(source).solve()

@@ -2,12 +2,13 @@ import math
 import os
 import signal
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
 import gsep
 from gsep.methods import solving
-from tests.systems import system, unit
+from tests.systems import block, system, unit
 
 SOLVERS = pytest.mark.parametrize("solver", ["highs", "scip"])
 PEAKER = unit("peaker", 0, 50, candidate_mw=500, investment_per_kw=0.1)
@@ -82,6 +83,47 @@ def test_yearly_limits_hold_across_pieces(small_pieces):
     )
     assert plan.cost.total == pytest.approx(600 * 10 + 800 * 30)
     assert plan.summary["shadow_prices"] == pytest.approx({"co2_cap": 20})
+
+
+NEED_MW = np.arange(1.0, 201)
+
+
+@block(splits_by_day=True)
+def half_covered(m):
+    mw, need = m.capacity("mw"), m.steps.align(NEED_MW)
+    m.annual_cost("investment", 7 * mw)
+    m.require("shortfall", cp.pos(need - mw) <= need / 2)
+
+
+@block(splits_by_day=True)
+def priced(m):
+    mw = m.capacity("mw")
+    m.annual_cost("investment", 7 * mw)
+    m.price("need_prices", m.require("need", mw >= m.steps.align(NEED_MW)))
+
+
+@block(splits_by_day=True)
+def summed_by_hand(m):
+    m.annual_cost("fuel", m.steps.weight @ m.variable("mw", lower=3))
+
+
+@pytest.mark.parametrize(("own", "cost"), [(half_covered, 7 * 100), (priced, 7 * 200), (summed_by_hand, 3 * 200)])
+def test_what_pieces_would_get_wrong_is_compiled_whole(small_pieces, own, cost):
+    plan = system(NEED_MW, [unit("free", 200)], own, days=20).solve(method="benders")
+    assert (plan.method, plan.status, plan.cost.total) == ("benders", "optimal", pytest.approx(cost))
+    if own is priced:
+        assert plan.tables["need_prices"].iloc[:, 0].tolist() == pytest.approx([0] * 199 + [7])
+
+
+@SOLVERS
+def test_a_yearly_sum_that_must_be_met_exactly(solver):
+    @block("couple", splits_by_day=True)
+    def contract(m):
+        m.require("take", m.yearly(m.lookup("dispatch", "dear")) == 5000)
+
+    planner = system(NEED_MW, [unit("cheap", 200, 1), unit("dear", 200, 3)], contract, days=20)
+    plan = planner.solve(method="benders", solver=solver)
+    assert (plan.method, plan.cost.total) == ("benders", pytest.approx(NEED_MW.sum() + 2 * 5000))
 
 
 def test_auto_takes_benders_for_all_but_small_models():

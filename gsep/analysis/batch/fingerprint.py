@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import pickle
 import sys
@@ -67,8 +68,16 @@ def _parts(value: Any) -> list[Any]:
             return [value.co_code, value.co_consts, value.co_names]
         case property():
             return [value.fget]
+        case functools.cached_property():
+            return [value.func]
         case staticmethod() | classmethod():
             return [value.__func__]
+        case types.MethodType():
+            return [value.__func__, value.__self__]
+        case functools.partial() | functools.partialmethod():
+            return [value.func, value.args, value.keywords]
+        case _ if hasattr(type(value), "cache_info"):
+            return [value.__wrapped__]
         case _ if dataclasses.is_dataclass(value):
             return [type(value), {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}]
         case _ if _is_users(type(value)) and hasattr(value, "__dict__"):
@@ -89,16 +98,15 @@ def _is_users(thing: type | types.FunctionType) -> bool:
 
 def _members(cls: type) -> dict[str, Any]:
     """A class's own methods and constants, without what Python and `dataclass` add."""
-    written = ("__init__", "__call__") if not dataclasses.is_dataclass(cls) else ("__call__",)
-    members = {
+    written = ("__post_init__" if dataclasses.is_dataclass(cls) else "__init__", "__call__")
+    return {
         name: member for name, member in vars(cls).items() if name in written or not name.startswith(("__", "_abc"))
     }
-    return {name: getattr(member, "func", member) for name, member in members.items()}  # `func`: a cached property
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
     if not _is_users(function):
-        return [function.__module__, function.__qualname__]
+        return [function.__module__, function.__qualname__, getattr(function, "__wrapped__", None)]
     named = {name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__}
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     return [function.__code__, function.__defaults__, function.__kwdefaults__, named, enclosed]

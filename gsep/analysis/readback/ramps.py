@@ -78,13 +78,17 @@ class Ramps:
             return np.where(self.loss_mw > 0, amount * self.nominal_hz / (2 * self.inertia_mws), 0.0)
 
 
+def mw_per_synthetic_mws(response: Response) -> float:
+    rocof_hz_per_s = (response.frequency and response.frequency.max_rocof_hz_per_s) or 1.0
+    return 2 * rocof_hz_per_s / response.settings.nominal_hz
+
+
 def inertia_power_mw(response: Response) -> np.ndarray:
     """The power that each plant sets aside for synthetic inertia."""
-    rocof_hz_per_s = (response.frequency and response.frequency.max_rocof_hz_per_s) or 1.0
     stores = response.system.stores
     power_mw = np.zeros(len(response.names))
     power_mw[response.is_store] = response.responds * stores.power_mw
-    return np.asarray(2 * response.field("inertia_s") * power_mw * rocof_hz_per_s / response.settings.nominal_hz)
+    return np.asarray(response.field("inertia_s") * power_mw * mw_per_synthetic_mws(response))
 
 
 def inertia_mws(response: Response, room_mw: np.ndarray) -> np.ndarray:
@@ -101,12 +105,13 @@ def ramps(response: Response, tripped: np.ndarray, *, rising: bool = False) -> R
     """The states of the tripped plants in every step. Those in which the frequency goes the other way lose nothing."""
     room_mw = response.down_mw if rising else response.up_mw
     recorded_mw = response.recorded_down_mw if rising else response.recorded_up_mw
+    recorded_mw = (recorded_mw - response.recorded_synthetic_mws * mw_per_synthetic_mws(response)).clip(min=0)
     fast_mw = (room_mw - inertia_power_mw(response)).clip(min=0) * response.is_store
     loss_mw = response.output_mw[:, tripped] * (-1 if rising else 1)
-    system, tolerance_mw = response.system, response.system.tolerance_mw
+    tolerance_mw = response.system.tolerance_mw
     return Ramps(
         loss_mw=np.where(loss_mw > tolerance_mw, loss_mw, 0.0),
-        inertia_mws=response.of_others(inertia_mws(response, room_mw), system.recorded("inertia_mws"), tripped),
+        inertia_mws=response.of_others(inertia_mws(response, room_mw), response.recorded_inertia_mws, tripped),
         governor_mw=response.of_others(
             room_mw * ~response.is_store, response.recorded_governor_mw * (not rising), tripped
         ),

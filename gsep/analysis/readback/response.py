@@ -51,9 +51,15 @@ class Response:
         up_mw = [np.minimum(reach_mw, units.available_mw - units.output_mw), self.responds * store_up_mw]
         down_mw = [np.minimum(reach_mw, units.output_mw - units.floor_mw), self.responds * store_down_mw]
         self.up_mw, self.down_mw = np.hstack(up_mw).clip(min=0), np.hstack(down_mw).clip(min=0)
-        self.recorded_up_mw = system.recorded("up_mw").clip(min=0)
-        self.recorded_down_mw = system.recorded("down_mw").clip(min=0)
-        self.unknown_governors, self.recorded_governor_mw = _unknown_governors(system, set(self.names))
+
+        known = set(self.names)
+        self.unknown_governors, _, self.recorded_governor_mw = _unknown_responders(system, known, has_droop=True)
+        _, self.has_unknown_responder, held_mw = _unknown_responders(system, known, has_droop=False)
+        # A block may offer what the case does not take, as a store does without storage_response.
+        self.recorded_up_mw = np.minimum(system.recorded("up_mw"), held_mw).clip(min=0)
+        self.recorded_down_mw = system.recorded("down_mw").clip(min=0) * self.has_unknown_responder
+        self.recorded_synthetic_mws = system.recorded("synthetic_inertia_mws") * self.has_unknown_responder
+        self.recorded_inertia_mws = system.recorded("inertia_mws") + self.recorded_synthetic_mws
 
     def field(self, name: str, blank: float = np.nan) -> np.ndarray:
         return np.concatenate([self.system.units.field(name, blank), self.system.stores.field(name, blank)])
@@ -79,10 +85,12 @@ def _sustained_mw(stores: Stores, response_hours: float, step_hours: float) -> n
     return np.asarray(np.minimum(stores.power_mw, budget_mwh / response_hours))
 
 
-def _unknown_governors(system: System, known: set[str]) -> tuple[list[str], np.ndarray]:
-    """The governors of unknown blocks, and by bus the upward response that they hold. Their droop is not recorded."""
+def _unknown_responders(
+    system: System, known: set[str], *, has_droop: bool
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Some responders of unknown blocks; and by bus, whether it has any, and the upward response that they hold."""
     table = record_table(system.plan.tables.get("responders"), "responders", ["unit", "bus"], ["has_droop"])
-    governors = table.index[table["has_droop"] > 0] if system.unknown_blocks else []
-    buses = {unit: bus for unit, bus in governors if unit not in known}
+    chosen = table.index[(table["has_droop"] > 0) == has_droop] if system.unknown_blocks else []
+    buses = {unit: bus for unit, bus in chosen if unit not in known}
     at_bus = system.by_bus(positions(system.buses, list(buses.values()), "responders names the bus"))
-    return list(buses), step_values(system.plan, "response_mw", list(buses)) @ at_bus
+    return list(buses), at_bus.sum(axis=0) > 0, step_values(system.plan, "response_mw", list(buses)) @ at_bus

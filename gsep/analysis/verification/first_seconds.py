@@ -46,7 +46,7 @@ def _check_inertia(response: Response, states: Ramps, log: Log) -> None:
     system, steps = response.system, response.system.calendar
     needed_mw = inertia_power_mw(response)
     log.check("power for synthetic inertia", needed_mw - response.up_mw, steps, response.names, only=needed_mw > 0)
-    held_mws = response.by_island(inertia_mws(response, response.up_mw), system.recorded("inertia_mws"))
+    held_mws = response.by_island(inertia_mws(response, response.up_mw), response.recorded_inertia_mws)
     error_mws = np.abs(step_values(system.plan, "inertia", system.buses) - held_mws[:, system.island])
     tolerance_mws = log.tolerance_mw * max(1, response.field("inertia_s").max())
     log.check("inertia", error_mws, steps, system.buses, unit="MW·s", tolerance=tolerance_mws)
