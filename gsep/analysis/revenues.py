@@ -72,24 +72,32 @@ def _shadow_price(plan: Plan, limit: str) -> float:
     return sum(figure(plan, "shadow_prices", name, absent=0.0) for name in names)
 
 
+def _policy_revenue(plan: Plan, renewable_mwh: np.ndarray, firm_mw: np.ndarray, co2_tonnes: np.ndarray) -> np.ndarray:
+    earned = _shadow_price(plan, "renewable_share") * renewable_mwh + _shadow_price(plan, "reserve_margin") * firm_mw
+    return np.asarray(earned - _shadow_price(plan, "co2_cap") * co2_tonnes)
+
+
+def _co2_price(plan: Plan) -> float:
+    return sum(each.co2_price for each in plan.planner.find(PolicyBlock))
+
+
 def _generators(system: System) -> pd.DataFrame:
     plan, rows, units, bus = system.plan, system.generators, system.units, system.generator_bus
     by_row = membership(units.row, len(rows.names))
     output_mwh = system.calendar.expected_hours @ rows.output_mw
     co2_tonnes = output_mwh * rows.field("co2_per_mwh")
     credit = rows.field("capacity_credit")
+    firm_mw = np.where(np.isnan(credit), ~rows.renewable, credit) * rows.capacity_mw
     return _rows(
         [("generator", name) for name in rows.names],
         energy_revenue=_worth(system, rows.output_mw, "prices", bus),
         inertia_revenue=rows.field("inertia_s")
         * _worth(system, (units.count * units.online_mw) @ by_row, "inertia_prices", bus),
-        policy_revenue=_shadow_price(plan, "renewable_share") * rows.renewable * output_mwh
-        + _shadow_price(plan, "reserve_margin") * np.where(np.isnan(credit), ~rows.renewable, credit) * rows.capacity_mw
-        - _shadow_price(plan, "co2_cap") * co2_tonnes,
+        policy_revenue=_policy_revenue(plan, rows.renewable * output_mwh, firm_mw, co2_tonnes),
         cost=_annuity_per_mw(system, rows) * rows.built_mw
         + KW_PER_MW * rows.field("fixed_cost_per_kw") * rows.capacity_mw
         + rows.field("marginal_cost") * output_mwh
-        + sum(each.co2_price for each in plan.planner.find(PolicyBlock)) * co2_tonnes
+        + _co2_price(plan) * co2_tonnes
         + _commitment_cost(system) @ by_row,
     )
 
@@ -136,6 +144,7 @@ def _users_blocks(system: System) -> pd.DataFrame:
         )
 
     hours = system.calendar.expected_hours
+    co2_tonnes = tallied("co2_tonnes")
     responding = {kind for kind, _ in owners(system, columns_of(plan, "response_mw"))}
     responds = np.array([block in responding for block in blocks])  # else it cannot imitate inertia either
     return _rows(
@@ -144,11 +153,9 @@ def _users_blocks(system: System) -> pd.DataFrame:
         response_revenue=worth("down_mw", "down_response_prices"),
         inertia_revenue=worth("inertia_mws", "inertia_prices")
         + responds * worth("synthetic_inertia_mws", "inertia_prices"),
-        policy_revenue=_shadow_price(plan, "renewable_share") * tallied("renewable_mw")
-        + _shadow_price(plan, "reserve_margin") * tallied("firm_mw") / hours.sum()
-        - _shadow_price(plan, "co2_cap") * tallied("co2_tonnes"),
+        policy_revenue=_policy_revenue(plan, tallied("renewable_mw"), tallied("firm_mw") / hours.sum(), co2_tonnes),
         cost=np.array([sum(plan.figures["user_costs"][block].values()) for block in blocks])
-        + sum(each.co2_price for each in plan.planner.find(PolicyBlock)) * tallied("co2_tonnes"),
+        + _co2_price(plan) * co2_tonnes,
     )
 
 

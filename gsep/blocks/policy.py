@@ -59,8 +59,7 @@ class PolicyBlock(BuiltIn):
             peak_mw = np.max(sum((load.total_mw for load in m.find(Load)), start=np.zeros(1)))
             require("reserve_margin", m.total("firm_mw") - (1 + self.reserve_margin) * peak_mw)
         for name in USUAL_TALLIES:
-            per_step = as_expression(m.total(name) + np.zeros(len(m.steps)))
-            m.table(self.name, per_step.reshape((len(m.steps), 1), order="F"), over=[name])
+            m.table(self.name, m.total(name), over=name)
 
     def summarise(self, plan: Plan) -> Findings:
         table = plan.tables[self.name]

@@ -26,9 +26,7 @@ def write_model(recipe: Recipe, path: Path, ending: str) -> tuple[str, ...]:
         raise InputError(Problem(f"A model cannot be written as {ending!r}.", "End the file's name in .mps or .lp."))
     named = NamedProgram(recipe, range(recipe.horizon.period_count))
     columns, rows = named.whole.columns, named.whole.rows
-    linear = np.flatnonzero(
-        (rows.kind <= AT_MOST) & (rows.rhs < np.inf) & ((np.diff(rows.matrix.indptr) > 0) | ~_holds_when_empty(rows))
-    )
+    linear = np.flatnonzero((rows.kind <= AT_MOST) & (rows.rhs < np.inf) & ~rows.always_hold)
     outline = Cones(rows.kind).outline()
     written = Rows.stacked([rows[linear], outline.of(rows)], len(columns))
     row_lower = np.where(written.kind == EQUAL, written.rhs, -np.inf)
@@ -49,10 +47,6 @@ def write_model(recipe: Recipe, path: Path, ending: str) -> tuple[str, ...]:
     )
     cones = ["second-order cones, such as the nadir's, for which it has only the planes along their axes"]
     return (*named.left_for_review, *(cones if outline.heads.size else ()))
-
-
-def _holds_when_empty(rows: Rows) -> np.ndarray:
-    return np.where(rows.kind == EQUAL, rows.rhs == 0, rows.rhs >= 0)
 
 
 def _legal(names: Iterable[Name | None], with_scenario: bool) -> list[str]:

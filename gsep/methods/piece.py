@@ -28,7 +28,7 @@ from gsep.model import Model, Review
 from gsep.model.composition import Recipe
 from gsep.model.entries import Level
 from gsep_solvers import Limits
-from gsep_solvers.conic import AT_MOST, EQUAL, Columns, Rows
+from gsep_solvers.conic import AT_MOST, Columns, Rows
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
 from gsep_solvers.lazy import LazySolver
 
@@ -88,7 +88,6 @@ class Piece:
         order = self._order
         added = np.flatnonzero(whole.place == UNPLACED)
         self._place_columns(whole, whole.place)
-        self._added_to_master = added[whole.place[added] == MASTER]
         if order.piece_count > 1:
             self._check_separable(whole)
         if order.split:
@@ -102,7 +101,7 @@ class Piece:
         self._periods = list(self._cut_periods(whole, row_place, priced, links))
         in_master = np.flatnonzero(row_place == MASTER)
         self._priced_in_master = np.searchsorted(in_master, priced[self._priced_place == MASTER])
-        self.master_part = self._cut_master(whole, in_master, np.isin(master, budgets))
+        self.master_part = self._cut_master(whole, in_master, np.isin(master, budgets), added)
 
     def _check_separable(self, whole: Addition) -> None:
         contents, row_place = self._layout.contents, row_places(whole.rows, whole.place)
@@ -144,12 +143,12 @@ class Piece:
             local = (np.searchsorted(rows, each[row_place[each] == period]) for each in (priced, links))
             yield Period(solver, columns.astype(np.int32), coupled, *local)
 
-    def _cut_master(self, whole: Addition, rows: np.ndarray, is_defined: np.ndarray) -> MasterPart:
+    def _cut_master(self, whole: Addition, rows: np.ndarray, is_defined: np.ndarray, added: np.ndarray) -> MasterPart:
         contents, is_split, integer = self._layout.contents, self._order.split, whole.columns.integer
         return MasterPart(
             columns=whole.columns[self._master_columns],
             is_budget=whole.is_budget[self._master_columns],
-            has_added_columns=bool(self._added_to_master.size),
+            has_added_columns=bool((whole.place[added] == MASTER).any()),
             is_defined=is_defined,
             rows=self._master_rows(whole.rows[rows]),
             offset=whole.offset if is_split else 0.0,
@@ -169,8 +168,7 @@ class Piece:
     def _row_places(self, rows: Rows, place: np.ndarray) -> np.ndarray:
         """FIXED marks a row that is left without columns, and holds."""
         found = row_places(rows, place) if self._order.split else np.zeros(len(rows), dtype=np.int32)
-        holds = np.where(rows.kind == EQUAL, rows.rhs == 0, (rows.kind == AT_MOST) & (rows.rhs >= 0))
-        return np.where(holds & ((np.diff(rows.matrix.indptr) == 0) | (rows.rhs == np.inf)), FIXED, found)
+        return np.where(rows.always_hold, FIXED, found)
 
     def _master_rows(self, rows: Rows) -> Rows:
         return Rows.plain(sp.csr_array(rows.matrix[:, self._master_columns]), rows.rhs, rows.kind)

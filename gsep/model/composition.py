@@ -98,8 +98,7 @@ def _record_everything(contents: Contents, block: str) -> None:
         elif isinstance(record, Inertia):
             m.table(f"{block}.{'synthetic_' * record.synthetic}inertia_mws", record.mws, over=record.buses)
         elif isinstance(record, Tally) and record.name in USUAL_TALLIES:
-            per_step = as_expression(record.amount + np.zeros(len(m.steps)))
-            m.table(f"{block}.tallies", per_step.reshape((len(m.steps), 1), order="F"), over=[record.name])
+            m.table(f"{block}.tallies", record.amount, over=record.name)
 
 
 def _check_names(contents: Contents) -> None:

@@ -297,10 +297,10 @@ class Model:
         """Give `Plan.capacity` rows: indexed by name, with any of bus, technology, existing_mw and existing_mwh."""
         self._contents.assets.append(assets.assign(kind=kind))
 
-    def table(self, name: str, values: Term, *, over: Sequence[str], shared: bool = False) -> None:
+    def table(self, name: str, values: Term, *, over: Names, shared: bool = False) -> None:
         """Add columns to one of `Plan.tables`. Columns of one name are added up: across blocks too, if `shared`."""
         self._contents.tables.append(
-            Table(self._block, name, tuple(over), self._columns(over, values, linear=False), shared)
+            Table(self._block, name, _names(over), self._columns(over, values, linear=False), shared)
         )
 
     def price(

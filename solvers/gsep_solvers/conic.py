@@ -82,6 +82,12 @@ class Rows:
         vectors = ([getattr(part, name) for part in parts] for name in ("rhs", "kind", "group"))
         return Rows(*(sp.vstack(each, format="csr") for each in matrices), *map(np.concatenate, vectors))
 
+    @property
+    def always_hold(self) -> np.ndarray:
+        """The linear rows that no values of the columns can break: they have no limit, or no column."""
+        hold_at_zero = np.where(self.kind == EQUAL, self.rhs == 0, (self.kind == AT_MOST) & (self.rhs >= 0))
+        return np.asarray(hold_at_zero & ((np.diff(self.matrix.indptr) == 0) | (self.rhs == np.inf)))
+
     def times(self, factors: np.ndarray) -> Rows:
         """Each row times its factor."""
         scale = sp.diags_array(factors, format="csr")

@@ -79,7 +79,7 @@ class Outages:
 
     def _gather_responders(self, m: Model) -> None:
         offers = [offer for offer in m.find(Offer) if offer.energy_mwh is None or self.rules.storage_response]
-        self._offers = offers = sorted(offers, key=lambda offer: offer.droop is None)
+        offers = sorted(offers, key=lambda offer: offer.droop is None)
         self.responders = tuple(key for offer in offers for key in offer.keys)
         check_unique(self.responders, "responder (see the `key` of m.offer_response)")
         self.responder_bus = self.grid.locate(bus for offer in offers for bus in offer.buses)

@@ -52,9 +52,10 @@ class Supplements:
                 if not row.get(option) and not (option != "droop" and row.get("trips_per_year") is not None):
                     row[option] = value
                     draft.notes.assume(f"{option} is {value:g}", row["name"])
+        peak_mw = max(draft.demand.sum(axis=1), default=0.0)
         for row, unit_mw in self._matches("unit_mw", draft):
             if (row.get("units") or 1) == 1 and not row.get("whole_units"):
-                row["units"] = max(1, math.ceil(_expected_mw(row, draft) / unit_mw - 1e-9))
+                row["units"] = max(1, math.ceil(_expected_mw(row, draft, peak_mw) / unit_mw - 1e-9))
                 draft.notes.assume(f"A row has as many equal units as keep each within {unit_mw:g} MW", row["name"])
         rows = (*draft.generators, *draft.stores, *draft.lines)
         if not any(row.get("candidate_mw") or row.get("candidate_mwh") for row in rows):
@@ -92,11 +93,10 @@ def _is_conventional(row: Row) -> bool:
     return bool(row.get("inertia_s") or not (follows_weather or "wind" in technology or "solar" in technology))
 
 
-def _expected_mw(row: Row, draft: Draft) -> float:
+def _expected_mw(row: Row, draft: Draft, peak_mw: float) -> float:
     """The units of a row share whatever is built, so their number must follow from the size that is likely."""
     if row["name"] in draft.optimised_mw:
         return draft.optimised_mw[row["name"]]
-    peak_mw = max(draft.demand.sum(axis=1), default=0.0)
     return float(max(row["existing_mw"], min(row["existing_mw"] + row.get("candidate_mw", 0.0), peak_mw)))
 
 
