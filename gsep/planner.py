@@ -24,7 +24,7 @@ from gsep.model.block import Block, block_name
 from gsep.model.composition import PLANNER, Recipe
 from gsep.model.fixing import Given, decisions_of
 from gsep.plan import Cost, Plan
-from gsep_solvers import SOLVERS, Limits, Status
+from gsep_solvers import SOLVERS, Limits, SolverSettings, Status
 
 SomeBlock = TypeVar("SomeBlock", bound=Block)
 _CHOICES = {"solver": SOLVERS, "formulation": ("compact", "literal"), "method": ("auto", "direct", "benders")}
@@ -100,11 +100,13 @@ class Planner:
         check_options(solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers)
         recipe = recipe_of(self, formulation, fix, at_least)
         run = Run(Limits(deadline=time.monotonic() + (math.inf if time_limit is None else time_limit)), gap, progress)
-        options = solving.Options(str(solver), str(method), int(workers or joblib.cpu_count()), scheduler)
+        options = solving.Options(
+            SolverSettings(str(solver)), str(method), int(workers or joblib.cpu_count()), scheduler
+        )
         method, status = solving.solve(recipe, options, run)
         if not run.best or status is Status.UNBOUNDED:
             raise _failure(recipe, options.solver, run, status)
-        return self._plan(recipe, run, options.solver, method)
+        return self._plan(recipe, run, options.solver.name, method)
 
     def _plan(self, recipe: Recipe, run: Run, solver: str, method: str) -> Plan:
         whole = merged(run.best, self.horizon)
@@ -179,7 +181,7 @@ def check_options(**options: Any) -> None:
             raise InputError(f"gap cannot be {value:g}. It is a fraction: for {value:g} %, write {value / 100:g}.")
 
 
-def _failure(recipe: Recipe, solver: str, run: Run, status: Status) -> SolveError:
+def _failure(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -> SolveError:
     if status is Status.INFEASIBLE:
         run.report("looking for the conflict")
         return SolveError("infeasible", "The case is infeasible. These cannot all hold:", diagnose(recipe, solver))

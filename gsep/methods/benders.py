@@ -13,7 +13,7 @@ from gsep.methods.master import Master
 from gsep.methods.period import Answer
 from gsep.methods.pool import Pool
 from gsep.methods.search import Run, Search, Stopped
-from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
+from gsep_solvers import Bounds, Limits, Solved, SolverSettings, Status, relative_gap
 
 _FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 15, 40
 _FEWEST_TO_PROBE = 100
@@ -24,7 +24,7 @@ _AS_GOOD_AS_UNLIMITED = 999_000  # people write 999999 or 1e9 for no limit
 class Benders(Search):
     stage = "benders"
 
-    def __init__(self, pool: Pool, run: Run, solver: str, start: np.ndarray | None = None) -> None:
+    def __init__(self, pool: Pool, run: Run, solver: SolverSettings, start: np.ndarray | None = None) -> None:
         super().__init__(pool, run)
         self._solver, self._master = solver, Master(self.parts, solver)
         columns = self._master.columns

@@ -13,7 +13,7 @@ from gsep.errors import listed
 from gsep.methods.naming import Name, NamedProgram
 from gsep.model.composition import Recipe
 from gsep.model.model import YEARLY_SUM
-from gsep_solvers import Limits
+from gsep_solvers import Limits, SolverSettings
 from gsep_solvers.elastic import find_conflict
 
 _SECONDS = 60.0
@@ -21,7 +21,7 @@ _MOST_LINES = 15
 _MOST_PERIODS_AT_ONCE = 20
 
 
-def diagnose(recipe: Recipe, solver: str) -> tuple[str, ...]:
+def diagnose(recipe: Recipe, solver: SolverSettings) -> tuple[str, ...]:
     """A line for each constraint and bound of one conflict, by block, asset, day and hour."""
     count, limits = recipe.horizon.period_count, Limits(1e-6, time.monotonic() + _SECONDS)
     size = _MOST_PERIODS_AT_ONCE if recipe.splits_by_day else count

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from gsep.methods.period import Answer
 from gsep.methods.piece import MasterPart
 from gsep.methods.splitting import NeedsOnePiece
-from gsep_solvers import Bounds, Limits, Solved, Status
+from gsep_solvers import Bounds, Limits, Solved, SolverSettings, Status
 from gsep_solvers.conic import AT_MOST, EAGER, Columns, Rows, widened
 from gsep_solvers.lazy import LazySolver
 
@@ -32,10 +32,10 @@ class _Cuts:
 
 
 class Master:
-    def __init__(self, parts: Sequence[MasterPart], solver: str, period_count: int | None = None) -> None:
+    def __init__(self, parts: Sequence[MasterPart], solver: SolverSettings, period_count: int | None = None) -> None:
         if len({len(part.columns) for part in parts}) > 1:
             raise NeedsOnePiece("a block has other yearly decisions on other days")
-        first, self._solver_name = parts[0], solver
+        first, self._settings = parts[0], solver
         self.columns = Columns(
             sum((part.columns.cost for part in parts[1:]), start=first.columns.cost),
             np.max([part.columns.lower for part in parts], axis=0),
@@ -138,7 +138,7 @@ class Master:
         if purpose not in self._solvers:
             columns = Columns.joined([self.columns, Columns.continuous(np.full(count, self._money_unit), -np.inf)])
             self._solvers[purpose] = LazySolver(
-                self._solver_name, columns, Rows.stacked([self._rows], len(columns)), self.offset
+                self._settings, columns, Rows.stacked([self._rows], len(columns)), self.offset
             )
         lower, upper = (
             np.concatenate([bounds[0], np.full(count, -np.inf)]),
@@ -162,7 +162,7 @@ class Master:
             [Columns.continuous(np.zeros(width), *bounds), Columns.continuous(np.append(np.ones(width), width))]
         )
         stacked = Rows.stacked([own, Rows.plain(moves, np.concatenate([point, -point, np.zeros(width)]))], len(columns))
-        return LazySolver(self._solver_name, columns, stacked).solve(limits)
+        return LazySolver(self._settings, columns, stacked).solve(limits)
 
     def weights(self, row_duals: np.ndarray) -> list[dict[int, float]]:
         """For each period, the share that each trial's duals have in those of the whole problem."""

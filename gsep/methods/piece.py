@@ -27,7 +27,7 @@ from gsep.methods.tabulation import Excerpt, excerpt_of, true_costs
 from gsep.model import Model, Review
 from gsep.model.composition import Recipe
 from gsep.model.entries import Level
-from gsep_solvers import Limits
+from gsep_solvers import Limits, SolverSettings
 from gsep_solvers.conic import AT_MOST, Columns, Rows
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
 from gsep_solvers.lazy import LazySolver
@@ -41,7 +41,7 @@ class Order:
     """Which piece to build. Unless it is `split`, all its periods are one program, and the master has no columns."""
 
     periods: tuple[int, ...]
-    solver: str
+    solver: SolverSettings
     split: bool = True
     piece_count: int = 1
     at_once: float = 1.0  # how many of its periods are solved at one time

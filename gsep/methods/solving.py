@@ -22,7 +22,7 @@ from gsep.methods.search import Run, Search
 from gsep.methods.splitting import CannotSplit, NeedsOnePiece
 from gsep.model.composition import Recipe
 from gsep.model.entries import Level
-from gsep_solvers import Status
+from gsep_solvers import SolverSettings, Status
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
 
 # Sizes are counted in columns.
@@ -36,7 +36,7 @@ _MOST_LOST_WORKERS = 10
 
 @dataclass(frozen=True)
 class Options:
-    solver: str
+    solver: SolverSettings
     method: str
     workers: int
     scheduler: Any
@@ -76,7 +76,9 @@ def _size(recipe: Recipe) -> float:
     return columns * count / len(contents.steps.periods)
 
 
-def _orders(recipe: Recipe, solver: str, size: float, cores: int, machines: int | None = None) -> list[Order]:
+def _orders(
+    recipe: Recipe, solver: SolverSettings, size: float, cores: int, machines: int | None = None
+) -> list[Order]:
     """Pieces of a few days. Each is drawn from all over the horizon, so that all are about as hard."""
     periods, count = recipe.horizon.period_count, math.ceil(size / PIECE)
     if machines:

@@ -1,7 +1,7 @@
 """HiGHS and SCIP behind one interface. This package takes matrices and knows no power system; it is private to gsep."""
 
 from gsep_solvers.interface import SOLVERS, open_solver
-from gsep_solvers.program import Bounds, Limits, Program, Solution, Solved, Solver, Status, relative_gap
+from gsep_solvers.program import Bounds, Limits, Program, Solution, Solved, Solver, SolverSettings, Status, relative_gap
 
 __all__ = [
     "SOLVERS",
@@ -11,6 +11,7 @@ __all__ = [
     "Solution",
     "Solved",
     "Solver",
+    "SolverSettings",
     "Status",
     "open_solver",
     "relative_gap",

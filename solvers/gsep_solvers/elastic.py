@@ -9,17 +9,21 @@ import scipy.sparse as sp
 
 from gsep_solvers.conic import AT_MOST, EQUAL, TAIL, Columns, Rows
 from gsep_solvers.lazy import LazySolver
-from gsep_solvers.program import Limits
+from gsep_solvers.program import Limits, SolverSettings
 
 
 def distance_to_feasible(solver: LazySolver) -> LazySolver:
     """A program with the same rows, whose cost is the least total change of the parameters that makes them hold."""
     rows, count = solver.rows, solver.rows.coupling.shape[1]
     columns = Columns.joined([_free_of_cost(solver.columns), Columns.continuous(np.ones(2 * count))])
-    return LazySolver(solver.name, columns, rows.with_columns(sp.hstack([rows.coupling, -rows.coupling], format="csr")))
+    return LazySolver(
+        solver.settings, columns, rows.with_columns(sp.hstack([rows.coupling, -rows.coupling], format="csr"))
+    )
 
 
-def find_conflict(name: str, columns: Columns, rows: Rows, limits: Limits) -> tuple[np.ndarray, np.ndarray] | None:
+def find_conflict(
+    settings: SolverSettings, columns: Columns, rows: Rows, limits: Limits
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Rows that cannot all hold, and each column's bound that takes part (−1 lower, +1 upper, 0 neither).
 
     None if the rows can hold when integrality is ignored, or if time runs out. Every row is loosened by one common
@@ -30,7 +34,7 @@ def find_conflict(name: str, columns: Columns, rows: Rows, limits: Limits) -> tu
     origin = np.concatenate([np.arange(len(rows)), equal])
     loosened = replace(both, kind=np.where(both.kind == EQUAL, AT_MOST, both.kind).astype(np.int8))
     loosened = loosened.with_columns(sp.csr_array(-1.0 * (both.kind != TAIL)[:, None]))
-    solver = LazySolver(name, Columns.joined([_free_of_cost(columns), Columns.continuous(np.ones(1))]), loosened)
+    solver = LazySolver(settings, Columns.joined([_free_of_cost(columns), Columns.continuous(np.ones(1))]), loosened)
     found = solver.solve(limits)
     if not found.has_point or found.cost <= 1e-9:
         return None

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from gsep_solvers.program import Program, Solver
+from gsep_solvers.program import Program, Solver, SolverSettings
 
 SOLVERS = ("highs", "scip")
 
 
-def open_solver(name: str, program: Program, *, presolve: bool = True) -> Solver:
+def open_solver(solver: SolverSettings | str, program: Program, *, presolve: bool = True) -> Solver:
     """A solver that holds the program, and starts each solve where the last one ended."""
+    name = solver if isinstance(solver, str) else solver.name
     if name == "highs":
         from gsep_solvers.highs import Highs
 

@@ -28,7 +28,7 @@ from gsep_solvers.conic import (
 )
 from gsep_solvers.integers import solve_with_integers
 from gsep_solvers.interface import open_solver
-from gsep_solvers.program import Bounds, Limits, LpSolver, Program, Solution, Solved, Status
+from gsep_solvers.program import Bounds, Limits, LpSolver, Program, Solution, Solved, SolverSettings, Status
 
 _VIOLATED = 2e-7  # just above the solvers' own tolerance
 _TYPICAL_COST = 32.0
@@ -46,8 +46,8 @@ class _Sides:
 
 
 class LazySolver:
-    def __init__(self, name: str, columns: Columns, rows: Rows, offset: float = 0.0) -> None:
-        self.name, self.columns, self.rows, self.offset = name, columns, rows, offset
+    def __init__(self, settings: SolverSettings, columns: Columns, rows: Rows, offset: float = 0.0) -> None:
+        self.settings, self.columns, self.rows, self.offset = settings, columns, rows, offset
         costs = np.abs(columns.cost[columns.cost != 0])
         self._scale = 2.0 ** round(math.log2(np.median(costs) / _TYPICAL_COST)) if costs.size else 1.0
         self._rows_in = self._columns_in = np.zeros(0, dtype=np.int32)  # in the solver's order
@@ -227,7 +227,7 @@ class LazySolver:
             self._take_in_news(sides)
         if self._lp is None:
             program = self._program(sides)
-            self._lp = cast(LpSolver, open_solver(self.name, program))
+            self._lp = cast(LpSolver, open_solver(self.settings, program))
             self._shown = (program.lower, program.upper, program.row_lower, program.row_upper)
             if self._basis is not None:
                 self._lp.basis, self._basis = self._basis, None
@@ -297,7 +297,7 @@ class LazySolver:
         program = replace(whole._program(sides), integer=self.columns.integer[columns])
         program = program if start is None else replace(program, start=start[columns])
         scaled = replace(limits, watch=watch and (lambda cost, bound: watch(cost * scale, bound * scale)))
-        found, values = open_solver(self.name, program).solve(scaled), np.zeros(len(self.columns))
+        found, values = open_solver(self.settings, program).solve(scaled), np.zeros(len(self.columns))
         if found.has_point:
             values[columns] = found.values
         return Solved(found.status, found.cost * scale, found.bound * scale, values)

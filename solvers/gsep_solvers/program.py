@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Protocol
@@ -98,6 +98,15 @@ class Limits:
 
 def _limits_from_now(gap: float, seconds: float) -> Limits:
     return Limits(gap, time.monotonic() + seconds)
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """Which solver to use, the options that it is given under its own names, and whether it prints its log."""
+
+    name: str = "highs"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    log: bool = False
 
 
 class Solver(Protocol):

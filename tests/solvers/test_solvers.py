@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from gsep_solvers import Limits, Program, Status, open_solver, relative_gap
+from gsep_solvers import Limits, Program, SolverSettings, Status, open_solver, relative_gap
 from gsep_solvers.conic import AT_MOST, EQUAL, HEAD, TAIL, Columns, Rows
 from gsep_solvers.elastic import distance_to_feasible, find_conflict
 from gsep_solvers.from_cvxpy import compile_problem
@@ -32,7 +32,7 @@ def program(cost, upper, matrix, row_lower, row_upper, integer=None, offset=0.0)
 
 def lazy(name, objective, constraints):
     compiled = compile_problem(objective, constraints, {}, 0)
-    return LazySolver(name, compiled.added, compiled.rows, compiled.offset)
+    return LazySolver(SolverSettings(name), compiled.added, compiled.rows, compiled.offset)
 
 
 def market_split(count=40):
@@ -83,7 +83,7 @@ def test_lazy_rows_and_parameters(name):
     # x ≤ y is a bound, and x + z ≥ 10 is lazy. One more of y swaps z at 5 for x at 2.
     matrix, coupling = sp.csr_array([[1.0, 0], [-1, -1]]), sp.csr_array([[-1.0], [0]])
     rows = Rows(matrix, coupling, np.array([0.0, -10]), np.array([AT_MOST, AT_MOST]), np.array([-1, 0]))
-    solver = LazySolver(name, Columns.continuous(np.array([2.0, 5])), rows)
+    solver = LazySolver(SolverSettings(name), Columns.continuous(np.array([2.0, 5])), rows)
     for capacity, cost, slope in ((4, 38, -3), (12, 20, 0), (6, 32, -3)):
         found = solver.solve(Limits(), np.array([capacity], dtype=float))
         assert (found.cost, *found.slopes) == pytest.approx((cost, slope))
@@ -113,7 +113,7 @@ def test_the_distance_to_feasible_parameters(name):
         np.array([EQUAL, AT_MOST]),
         np.full(2, -1),
     )
-    solver = LazySolver(name, Columns.continuous(np.ones(1)), rows)
+    solver = LazySolver(SolverSettings(name), Columns.continuous(np.ones(1)), rows)
     assert solver.solve(Limits(), np.array([4.0])).status is Status.INFEASIBLE
     found = distance_to_feasible(solver).solve(Limits(), np.array([4.0]))
     assert (found.cost, *found.slopes) == pytest.approx((6, -1))
@@ -124,7 +124,9 @@ def test_a_conflict_has_no_bystanders(name):
     rows = Rows.plain(
         sp.csr_array([[1.0, 1, 0], [0, 0, 1], [1, 0, 0]]), np.array([10.0, 1, 3]), [EQUAL, AT_MOST, AT_MOST]
     )
-    clashing, sides = find_conflict(name, Columns.continuous(np.zeros(3), 0, [INF, 4, INF]), rows, Limits())
+    clashing, sides = find_conflict(
+        SolverSettings(name), Columns.continuous(np.zeros(3), 0, [INF, 4, INF]), rows, Limits()
+    )
     assert (clashing.tolist(), sides.tolist()) == ([0, 2], [0, 1, 0])
 
 
@@ -133,7 +135,9 @@ def test_compiled_columns_and_rows_are_where_they_are_said_to_be(name):
     floor, cone = x >= numbers, cp.SOC(x[1, 2] + 100, x[0, :2])
     compiled = compile_problem(cp.sum(cp.multiply(numbers + 1, x)) + 4, [cone, floor], {x.id: 2}, 8)
     assert compiled.rows.kind[compiled.row_ranges[cone.id]].tolist() == [HEAD, TAIL, TAIL]
-    found = LazySolver(name, Columns.continuous(compiled.cost), compiled.rows, compiled.offset).solve(Limits())
+    found = LazySolver(SolverSettings(name), Columns.continuous(compiled.cost), compiled.rows, compiled.offset).solve(
+        Limits()
+    )
     assert found.cost == pytest.approx(74)
     assert found.values[2:].reshape((2, 3), order="F") == pytest.approx(numbers)
     assert -found.row_duals[compiled.row_ranges[floor.id]].reshape((2, 3), order="F") == pytest.approx(numbers + 1)
@@ -153,4 +157,4 @@ def test_a_nearly_whole_number_hides_no_machine(name):
     x, on = cp.Variable(), cp.Variable()
     compiled = compile_problem(on, [x == 20, x <= 1e9 * on, x >= 40 * on, on >= 0], {x.id: 0, on.id: 1}, 2)
     columns = Columns(compiled.cost, np.zeros(2), np.array([INF, 1]), np.array([False, True]))
-    assert not LazySolver(name, columns, compiled.rows).solve(Limits(1e-6)).has_point
+    assert not LazySolver(SolverSettings(name), columns, compiled.rows).solve(Limits(1e-6)).has_point
