@@ -1,4 +1,8 @@
-"""The small cases with known answers that are kept beside the project, on both solvers and by both methods."""
+"""The small cases of known_answers/, through the command, on both solvers and by both methods.
+
+A case gives the text of each table, and without `buses` has one bus, a. `why` says where its answer comes from, `args`
+are flags for every run, and `also` for further runs. It states `expect`ed figures, or an `exit` and what it `mentions`.
+"""
 
 import csv
 import json
@@ -8,25 +12,40 @@ import pytest
 
 from tests.support import ROOT, run_gsep
 
-CASES_FILE = ROOT.parent / "shared" / "acceptance" / "cases.toml"
-CASES = tomllib.loads(CASES_FILE.read_text(encoding="utf-8")) if CASES_FILE.exists() else {}
-TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "days", "scenarios")
+GROUPS = [
+    "core",
+    "lines",
+    "benders",
+    "input",
+    "frequency",
+    "planning",
+]
+NOT_TABLES = {"why", "settings", "encoding", "args", "also", "expect", "exit", "mentions"}
 RUNS = [
-    pytest.param(case, ["--solver", solver, *way.split()], id=f"{name} {solver} {way}".strip())
-    for name, case in CASES.items()
+    pytest.param(case, ["--solver", solver, *way.split()], id=f"{group} {name} {solver} {way}".strip())
+    for group in GROUPS
+    for name, case in tomllib.loads((ROOT / f"tests/known_answers/{group}.toml").read_text(encoding="utf-8")).items()
     for solver in ("highs", "scip")
     for way in dict.fromkeys(["", "--method benders" if solver == "highs" else "", *case.get("also", [])])
-] or [pytest.param({}, [], marks=pytest.mark.skip(reason="../shared/acceptance is not here"))]
+]
 
 
 def found(key, summary, result):
     if ".csv:" in key:
         file, column = key.split(":")
         with (result / file).open(encoding="utf-8-sig", newline="") as table:
-            return [float(row[column]) for row in csv.DictReader(table)]
+            return [row[column] for row in csv.DictReader(table)]
     for part in key.split("."):
         summary = summary[part]
     return summary
+
+
+def matches(figure, expected):
+    if isinstance(expected, list):
+        return len(figure) == len(expected) and all(map(matches, figure, expected))
+    if isinstance(expected, str):
+        return figure == expected
+    return figure is not None and float(figure) == pytest.approx(float(expected), rel=1e-5, abs=1e-4)
 
 
 @pytest.mark.parametrize(("case", "flags"), RUNS)
@@ -35,7 +54,7 @@ def test_known_answer(case, flags, tmp_path):
     folder.mkdir()
     (folder / "case.toml").write_text("format = 1\n" + case.get("settings", ""))
     for table, text in ({"buses": "name\na\n"} | case).items():
-        if table in TABLES:
+        if table not in NOT_TABLES:
             (folder / f"{table}.csv").write_bytes(text.encode(case.get("encoding", "utf-8")))
 
     run = run_gsep("solve", folder, "--json", "--gap", "1e-7", "--out", result, *flags, *case.get("args", []))
@@ -43,12 +62,13 @@ def test_known_answer(case, flags, tmp_path):
     assert run.exit_code == case.get("exit", 0), run.stderr
     for word in case.get("mentions", []):
         assert word.lower() in run.stderr.replace(str(tmp_path), "").lower()
-    for key, expected in case.get("expect", {}).items():
-        near = expected if isinstance(expected, str) else pytest.approx(expected, rel=1e-5, abs=1e-4)
-        assert found(key, json.loads(run.stdout), result) == near, key
-    if run.exit_code == 0:
-        summary = json.loads(run.stdout)
-        total = summary["cost"].pop("total")
-        assert summary["status"] == "optimal"
-        assert sum(summary["cost"].values()) == pytest.approx(total)
+    if run.exit_code:
+        return
+    summary = json.loads(run.stdout)
+    for key, expected in ({"status": "optimal"} | case.get("expect", {})).items():
+        figure = found(key, summary, result)
+        assert matches(figure, expected), f"{key} is {figure}, not {expected}"
+    total = summary["cost"].pop("total")
+    assert sum(summary["cost"].values()) == pytest.approx(total)
+    if summary["status"] == "optimal":
         assert summary["bound"] == pytest.approx(total, rel=1e-5, abs=1e-4)
