@@ -34,6 +34,8 @@ from .case.writing import write_case as write_case
 from .economics import Economics as Economics
 from .errors import InputError as InputError
 from .errors import SolveError as SolveError
+from .fields import field as field
+from .fields import table as table
 from .horizon import Day as Day
 from .horizon import Horizon as Horizon
 from .horizon import Scenario as Scenario

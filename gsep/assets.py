@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from gsep.errors import InputError, Problem
-from gsep.fields import declared, validate
+from gsep.fields import Checked, declared, label_of
 
 MOST_UNITS_IN_A_ROW = 10_000
 _OUTAGES, _COMMITMENT = ("contingency",), ("commitment",)
@@ -26,7 +26,7 @@ def _fraction(doc: str, default: float | None, **more: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class _Asset:
+class _Asset(Checked):
     name: str = declared(str, "A unique name.")
     _: KW_ONLY
     investment_per_kw: float = _amount("What it costs to build, in all and not per year.", "money/kW")
@@ -35,8 +35,8 @@ class _Asset:
     )
 
     def __post_init__(self) -> None:
-        owner = f"{type(self).__name__} {self.name!r}"
-        validate(self, owner)
+        super().__post_init__()
+        owner = label_of(type(self), self.name)
         if faults := [fault for holds, *fault in self._contradictions() if holds]:
             raise InputError(*(Problem(f"{owner}: {text}", cure, column=column) for column, text, cure in faults))
 
@@ -47,7 +47,7 @@ class _Asset:
 
 @dataclass(frozen=True)
 class _Plant(_Asset):
-    bus: str = declared(str, "The bus that it feeds.")
+    bus: str = declared(str, "The bus that it feeds.", refers_to="buses")
     _: KW_ONLY
     existing_mw: float = _amount("Power that exists already, and costs no annuity.", "MW")
     fixed_cost_per_kw: float = _amount("Upkeep on all the power that is kept.", "money/kW a year")
@@ -235,8 +235,8 @@ class Store(_Plant):
 class Line(_Asset):
     """One row of lines.csv: an AC line, or a link whose flow is chosen."""
 
-    from_bus: str = declared(str, "Where a positive flow starts.")
-    to_bus: str = declared(str, "Where a positive flow ends.")
+    from_bus: str = declared(str, "Where a positive flow starts.", refers_to="buses")
+    to_bus: str = declared(str, "Where a positive flow ends.", refers_to="buses")
     _: KW_ONLY
     reactance_pu: float | None = declared(
         float, "Reactance, on any one base for all lines.", None, unit="per unit", blank="only for a controllable link"

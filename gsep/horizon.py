@@ -12,34 +12,28 @@ import numpy as np
 import pandas as pd
 
 from gsep.errors import InputError, Problem, listed
-from gsep.fields import as_records, declared, validate
+from gsep.fields import Checked, as_records, declared, validate
 
 STEP_KEYS = ("scenario", "day", "hour")
 
 
 @dataclass(frozen=True)
-class Day:
+class Day(Checked):
     """One row of days.csv. Nothing carries over from one day to the next."""
 
     name: str = declared(str, "The day's name, as in demand.csv.")
     weight: float = declared(float, "How many days of the year it stands for.", 1.0, unit="days", above=0)
     steps: int = declared(int, "Its number of steps.", 24, at_least=1)
 
-    def __post_init__(self) -> None:
-        validate(self, f"Day {self.name!r}")
-
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(Checked):
     """One row of scenarios.csv."""
 
     name: str = declared(str, "The scenario's name.")
     probability: float = declared(float, "Its probability; all add up to 1.", unit="fraction", above=0, at_most=1)
     renewable_scale: float = declared(float, "A factor on the profiles of renewable units.", 1.0, at_least=0)
     demand_scale: float = declared(float, "A factor on demand.", 1.0, at_least=0)
-
-    def __post_init__(self) -> None:
-        validate(self, f"Scenario {self.name!r}")
 
 
 @dataclass(frozen=True)

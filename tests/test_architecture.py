@@ -9,9 +9,9 @@ from tests.support import ROOT
 
 # A module may import from its own package, and from those in earlier groups.
 LAYERS = [
-    {"errors"},
+    {"errors", "spelling"},
     {"fields"},
-    {"assets", "economics", "horizon"},
+    {"assets", "economics", "horizon", "selection"},
     {"plan"},
     {"model"},
     {"blocks", "methods"},

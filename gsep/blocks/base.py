@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gsep.errors import InputError, listed
-from gsep.fields import column, validate
+from gsep.fields import column
 from gsep.model import Block, Model
 from gsep.model.algebra import Term, pick
-from gsep.model.block import block_name
 
 KW_PER_MW = 1000
 NEGLIGIBLE_MW = 1e-5  # below this, an amount is the solver's rounding
@@ -22,9 +21,6 @@ NEGLIGIBLE_MW = 1e-5  # below this, an amount is the solver's rounding
 class BuiltIn(Block):
     splits_by_day = True
     keeps_own_tables = True
-
-    def __post_init__(self) -> None:
-        validate(self, f"[{block_name(self)}]")
 
 
 def check_unique(names: Iterable[str], what: str) -> None:

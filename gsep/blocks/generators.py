@@ -12,7 +12,7 @@ import pandas as pd
 from gsep.assets import Generator
 from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen, describe, post_trips, post_upkeep
 from gsep.errors import InputError, Problem, suggest
-from gsep.fields import as_records, column
+from gsep.fields import column, table
 from gsep.horizon import Steps, as_series_table
 from gsep.model import Findings, Model, Review
 from gsep.model.algebra import Term, incidence, pick, rows_of, times
@@ -65,14 +65,13 @@ class GeneratorBlock(BuiltIn):
     and is keyed as a `DemandBlock` is.
     """
 
-    generators: Sequence[Generator]
+    generators: Sequence[Generator] = table("generators")
     profiles: Any = None
     _: KW_ONLY
     name: str = "generators"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "generators", as_records(Generator, self.generators))
-        check_unique((each.name for each in self.generators), KIND)
+        super().__post_init__()
         if self.profiles is not None:
             object.__setattr__(self, "profiles", as_series_table(self.profiles, "The profiles"))
             if (outside := ((self.profiles < 0) | (self.profiles > 1)).any()).any():

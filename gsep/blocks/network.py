@@ -11,9 +11,9 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gsep.assets import Line
-from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen
+from gsep.blocks.base import BuiltIn, annuity_per_mw, chosen
 from gsep.errors import listed
-from gsep.fields import as_records, column
+from gsep.fields import column, table
 from gsep.model import Findings, Model
 from gsep.model.algebra import Term, pick, spread
 from gsep.model.grid import Grid
@@ -32,16 +32,10 @@ class NetworkBlock(BuiltIn):
     `lines` are `Line` records, dictionaries or a DataFrame.
     """
 
-    buses: Sequence[str]
-    lines: Sequence[Line] = ()
+    buses: Sequence[str] = table("buses")
+    lines: Sequence[Line] = table("lines")
     _: KW_ONLY
     name: str = "network"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "buses", (self.buses,) if isinstance(self.buses, str) else tuple(map(str, self.buses)))
-        object.__setattr__(self, "lines", as_records(Line, self.lines))
-        check_unique(self.buses, "bus")
-        check_unique((line.name for line in self.lines), KIND)
 
     def declare(self, m: Model) -> None:
         m.publish(Buses(tuple(self.buses)))

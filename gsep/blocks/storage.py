@@ -8,9 +8,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from gsep.assets import Store
-from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen, describe, post_trips, post_upkeep
+from gsep.blocks.base import BuiltIn, annuity_per_mw, chosen, describe, post_trips, post_upkeep
 from gsep.errors import listed
-from gsep.fields import as_records, column
+from gsep.fields import column, table
 from gsep.model import Findings, Model
 from gsep.model.algebra import Term, pick, rows_of, times
 from gsep.model.ledgers import Offer
@@ -42,13 +42,9 @@ class StorageBlock(BuiltIn):
     began. `stores` are `Store` records, dictionaries or a DataFrame.
     """
 
-    stores: Sequence[Store]
+    stores: Sequence[Store] = table("storage")
     _: KW_ONLY
     name: str = "storage"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "stores", as_records(Store, self.stores))
-        check_unique(self._names, "store")
 
     @property
     def _names(self) -> list[str]:
@@ -87,8 +83,8 @@ class StorageBlock(BuiltIn):
         m.publish(Stores(tuple(stores), energy, charge, discharge, offer))
         m.tally("firm_mw", column(stores, "capacity_credit") @ power)
         describe(m, KIND, stores, "existing_mwh")
-        for table, values in (("dispatch", net), ("charging", charge), ("storage_level", level)):
-            m.table(table, values, over=names)
+        for title, values in (("dispatch", net), ("charging", charge), ("storage_level", level)):
+            m.table(title, values, over=names)
 
     def summarise(self, plan: Plan) -> Findings | None:
         if not self.stores:

@@ -7,10 +7,10 @@ what follows exactly as it is. An apostrophe before any other name, as in 's-Her
 from __future__ import annotations
 
 import re
-import unicodedata
 
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff]")
-_BREAKS = re.compile(r"[\t\n\v\f\r\xa0\u2028\u2029\u202f]+")
+from gsep.spelling import squashed as squashed
+from gsep.spelling import tidy as tidy
+
 _FORMULA_OR_COMMENT = re.compile(r"[=+\-@＝＋－＠]|#(\s|$|[A-Z/0]+[!?]|N/A)|```")  # noqa: RUF001
 
 # The headers of a series' key columns, as `squashed` gives them, and the key that each stands for.
@@ -18,18 +18,6 @@ SERIES_KEYS = {
     **{key: key for key in ("scenario", "day", "hour", "timestamp")},
     **{"date": "day", "step": "hour", "time": "timestamp", "datetime": "timestamp", "snapshot": "timestamp"},
 }
-
-
-def tidy(text: str) -> str:
-    """Text without what cannot be seen: outer spaces, control characters, and accents stored apart."""
-    if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", _BREAKS.sub(" ", _INVISIBLE.sub("", text)))
-    return text.strip()
-
-
-def squashed(header: str) -> str:
-    """A header or key without letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 def guarded(name: str, *, among_keys: bool = False) -> str:

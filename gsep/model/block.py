@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from gsep.fields import validate
+
 if TYPE_CHECKING:
     from gsep.model.model import Model
     from gsep.plan import Plan
@@ -59,6 +61,10 @@ class Block:
 
     splits_by_day: ClassVar[bool] = False
     keeps_own_tables: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        """Check the declared fields, and turn tables into records. A block's own `__post_init__` calls this first."""
+        validate(self, f"[{block_name(self)}]")
 
     def announce(self) -> Iterable[object]:
         """Records that other blocks must be able to find as early as `declare`."""
