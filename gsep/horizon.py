@@ -12,9 +12,17 @@ import numpy as np
 import pandas as pd
 
 from gsep.errors import InputError, Problem, listed
-from gsep.fields import Checked, as_records, declared, validate
+from gsep.fields import Checked, Spec, as_records, declared, validate
 
 STEP_KEYS = ("scenario", "day", "hour")
+_YEAR_PEAK = Spec(
+    float,
+    "The whole year's peak of total demand, before demand_scale, for a reserve margin. `gsep reduce` writes it.",
+    "MW",
+    at_least=0,
+    blank="the peak of these days",
+    default=None,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class Day(Checked):
     name: str = declared(str, "The day's name, as in demand.csv.")
     weight: float = declared(float, "How many days of the year it stands for.", 1.0, unit="days", above=0)
     steps: int = declared(int, "Its number of steps.", 24, at_least=1)
+    year_peak_mw: float | None = field(default=None, compare=False, kw_only=True, metadata={"spec": _YEAR_PEAK})
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import columns_of, figure, positions, record_table, step_values
 from gsep.analysis.verification.schedule import starts_mw
+from gsep.analysis.verification.yearly import firm_mw
 from gsep.blocks.base import KW_PER_MW
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.policy import PolicyBlock
@@ -67,14 +68,24 @@ def _annuity_per_mw(system: System, assets: Assets, price: str = "investment_per
     return np.asarray(KW_PER_MW * assets.field(price) * factors)
 
 
-def _shadow_price(plan: Plan, limit: str) -> float:
-    names = (limit if each.name == "policy" else f"{each.name}.{limit}" for each in plan.planner.find(PolicyBlock))
-    return sum(figure(plan, "shadow_prices", name, absent=0.0) for name in names)
+def _shadow_price(plan: Plan, limit: str, *policies: PolicyBlock) -> float:
+    """That of some policies, or else of all."""
+    names = (each.name for each in policies or plan.planner.find(PolicyBlock))
+    return sum(figure(plan, "shadow_prices", limit if n == "policy" else f"{n}.{limit}", absent=0.0) for n in names)
 
 
 def _policy_revenue(plan: Plan, renewable_mwh: np.ndarray, firm_mw: np.ndarray, co2_tonnes: np.ndarray) -> np.ndarray:
     earned = _shadow_price(plan, "renewable_share") * renewable_mwh + _shadow_price(plan, "reserve_margin") * firm_mw
     return np.asarray(earned - _shadow_price(plan, "co2_cap") * co2_tonnes)
+
+
+def _policy_revenue_of_stores(system: System) -> np.ndarray:
+    plan, net_mwh = system.plan, system.calendar.expected_hours @ system.stores.net_mw
+    earned = np.zeros_like(net_mwh)
+    for policy in plan.planner.find(PolicyBlock):
+        earned += _shadow_price(plan, "reserve_margin", policy) * firm_mw(system, policy)[1]
+        earned += _shadow_price(plan, "renewable_share", policy) * policy.share_net_of_losses * net_mwh
+    return np.asarray(earned)
 
 
 def _co2_price(plan: Plan) -> float:
@@ -86,14 +97,13 @@ def _generators(system: System) -> pd.DataFrame:
     by_row = membership(units.row, len(rows.names))
     output_mwh = system.calendar.expected_hours @ rows.output_mw
     co2_tonnes = output_mwh * rows.field("co2_per_mwh")
-    credit = rows.field("capacity_credit")
-    firm_mw = np.where(np.isnan(credit), ~rows.renewable, credit) * rows.capacity_mw
+    credited_mw = next((firm_mw(system, each)[0] for each in plan.planner.find(PolicyBlock)), 0 * output_mwh)
     return _rows(
         [("generator", name) for name in rows.names],
         energy_revenue=_worth(system, rows.output_mw, "prices", bus),
         inertia_revenue=rows.field("inertia_s")
         * _worth(system, (units.count * units.online_mw) @ by_row, "inertia_prices", bus),
-        policy_revenue=_policy_revenue(plan, rows.renewable * output_mwh, firm_mw, co2_tonnes),
+        policy_revenue=_policy_revenue(plan, rows.renewable * output_mwh, credited_mw, co2_tonnes),
         cost=_annuity_per_mw(system, rows) * rows.built_mw
         + KW_PER_MW * rows.field("fixed_cost_per_kw") * rows.capacity_mw
         + rows.field("marginal_cost") * output_mwh
@@ -116,7 +126,7 @@ def _stores(system: System) -> pd.DataFrame:
         [("storage", name) for name in stores.names],
         energy_revenue=_worth(system, stores.net_mw, "prices", bus),
         inertia_revenue=_worth(system, responds * stores.field("inertia_s") * stores.power_mw, "inertia_prices", bus),
-        policy_revenue=_shadow_price(system.plan, "reserve_margin") * stores.field("capacity_credit") * stores.power_mw,
+        policy_revenue=_policy_revenue_of_stores(system),
         cost=_annuity_per_mw(system, stores) * stores.built_mw
         + _annuity_per_mw(system, stores, "investment_per_kwh") * stores.built_mwh
         + KW_PER_MW * stores.field("fixed_cost_per_kw") * stores.power_mw

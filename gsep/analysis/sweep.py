@@ -20,7 +20,7 @@ from gsep.analysis.compare import is_proven
 from gsep.case.overrides import change_case, parse_overrides
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case
-from gsep.case.reduction import reduce_days
+from gsep.case.reduction import on_days, reduce_days
 from gsep.errors import InputError, Problem, listed
 from gsep.planner import Planner
 
@@ -84,7 +84,7 @@ def sweep(
         try:
             planner = _changed(case, [*shared, *_assignments(values)])
             if reduction:
-                planner = replace(planner, horizon=planner.horizon.only(reduction.weights), name=name)
+                planner = replace(on_days(planner, reduction.weights), name=name)
             jobs[position] = Job(planner)
         except InputError as error:
             refused[position] = error

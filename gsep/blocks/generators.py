@@ -215,4 +215,5 @@ def _tally(m: Model, fleet: Fleet) -> None:
     credit = column(fleet.units, "capacity_credit")
     m.tally("co2_tonnes", fleet.output_mw @ column(fleet.units, "co2_per_mwh"))
     m.tally("renewable_mw", fleet.output_mw @ renewable)
-    m.tally("firm_mw", np.where(np.isnan(credit), 1 - renewable, credit) @ fleet.capacity_mw)
+    firm_share = np.where(np.isnan(credit), 1 - renewable, credit) * column(fleet.units, "max_output")
+    m.tally("firm_mw", firm_share @ fleet.capacity_mw)

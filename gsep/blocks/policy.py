@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import cvxpy as cp
 import numpy as np
 
 from gsep.blocks.base import BuiltIn
 from gsep.blocks.demand import Load
+from gsep.blocks.storage import FirmStorage, StorageBlock, Stores
 from gsep.fields import declared
+from gsep.horizon import Horizon
 from gsep.model import Findings, Model
 from gsep.model.algebra import Term, as_expression
 from gsep.model.ledgers import USUAL_TALLIES
 from gsep.plan import Plan
+
+_NOTICEABLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +25,9 @@ class PolicyBlock(BuiltIn):
     """Limits on the expected year, each with its shadow price. Any block takes part through `m.tally`.
 
     Σ w × CO2 ≤ cap        Σ w × renewable output ≥ share × Σ w × demand        firm capacity ≥ (1 + margin) × peak
+
+    The peak is the whole year's. A generator is firm for capacity_credit × max_output × capacity, and a store for
+    capacity_credit × power, but for no more than it can deliver for `firm_hours`.
     """
 
     co2_cap_tonnes: float | None = declared(
@@ -38,6 +46,8 @@ class PolicyBlock(BuiltIn):
     reserve_margin: float | None = declared(
         float, "Firm capacity beyond peak demand.", None, unit="fraction", at_least=0, below=2, blank="none"
     )
+    firm_hours: float = declared(float, "How long a store must last to count as firm.", 1.0, unit="h", above=0)
+    share_net_of_losses: bool = declared(bool, "Take what stores lose off the renewable output.", False)
     name: str = "policy"
 
     def couple(self, m: Model) -> None:
@@ -53,21 +63,48 @@ class PolicyBlock(BuiltIn):
             m.hourly_cost("co2", self.co2_price * co2_per_hour)
         if self.co2_cap_tonnes is not None and np.isfinite(self.co2_cap_tonnes):
             require("co2_cap", self.co2_cap_tonnes - m.yearly(co2_per_hour))
+        totals = {name: m.total(name) for name in USUAL_TALLIES}
+        for stores in m.find(FirmStorage):
+            totals["firm_mw"] -= cp.sum(cp.pos(stores.credited_mw - stores.deliverable_mwh / self.firm_hours))
         if self.renewable_share is not None:
-            require("renewable_share", m.yearly(m.total("renewable_mw") - self.renewable_share * m.total("demand_mw")))
+            surplus_mw = totals["renewable_mw"] - self.renewable_share * totals["demand_mw"]
+            if self.share_net_of_losses:
+                surplus_mw -= sum(cp.sum(each.charge_mw - each.discharge_mw, axis=1) for each in m.find(Stores))
+            require("renewable_share", m.yearly(surplus_mw))
         if self.reserve_margin is not None:
-            peak_mw = np.max(sum((load.total_mw for load in m.find(Load)), start=np.zeros(1)))
-            require("reserve_margin", m.total("firm_mw") - (1 + self.reserve_margin) * peak_mw)
-        for name in USUAL_TALLIES:
-            m.table(self.name, m.total(name), over=name)
+            demand_mw = sum((load.total_mw for load in m.find(Load)), start=np.zeros(1))
+            peak_mw = year_peak_mw(m.steps.horizon, demand_mw)
+            require("reserve_margin", totals["firm_mw"] - (1 + self.reserve_margin) * peak_mw)
+        for name, total in totals.items():
+            m.table(self.name, total, over=name)
 
     def summarise(self, plan: Plan) -> Findings:
-        table = plan.tables[self.name]
-        yearly = plan.planner.horizon.steps.weight @ table
+        table, horizon = plan.tables[self.name], plan.planner.horizon
+        yearly = horizon.steps.weight @ table
+        stores = [store.name for block in plan.planner.find(StorageBlock) for store in block.stores]
+        lost_mwh = -horizon.steps.weight @ plan.dispatch[stores].to_numpy().sum(axis=1)
+        share, net_share = (
+            float((yearly["renewable_mw"] - less_mwh) / yearly["demand_mw"]) if yearly["demand_mw"] > 0 else None
+            for less_mwh in (0, lost_mwh)
+        )
         figures = {
             "co2_tonnes": float(yearly["co2_tonnes"]),
-            "renewable_share": float(yearly["renewable_mw"] / yearly["demand_mw"]) if yearly["demand_mw"] > 0 else None,
+            "renewable_share": share,
+            "renewable_share_net_of_losses": net_share,
             "firm_mw": float(table["firm_mw"].min()),
-            "peak_mw": float(table["demand_mw"].max()),
+            "firm_hours": self.firm_hours,
+            "peak_mw": year_peak_mw(horizon, table["demand_mw"].to_numpy()),
         }
-        return Findings(figures={self.name: figures})
+        warnings = []
+        if self.renewable_share and net_share is not None and net_share < self.renewable_share - _NOTICEABLE_SHARE:
+            warnings.append(
+                f"The renewable share of {100 * self.renewable_share:.4g} % rests on storage losses: without what the "
+                f"stores lose it is {100 * net_share:.4g} %. To count it so, set policy.share_net_of_losses = true."
+            )
+        return Findings(figures={self.name: figures}, warnings=warnings)
+
+
+def year_peak_mw(horizon: Horizon, demand_mw: np.ndarray) -> float:
+    """The peak of the horizon's total demand or, if it is higher, that of the year from which its days were picked."""
+    scale = max(scenario.demand_scale for scenario in horizon.scenarios)
+    return float(max([demand_mw.max(), *(scale * day.year_peak_mw for day in horizon.days if day.year_peak_mw)]))

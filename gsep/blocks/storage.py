@@ -31,6 +31,14 @@ class Stores:
     offer: Offer | None
 
 
+@dataclass(frozen=True, eq=False)
+class FirmStorage:
+    """What each store adds to the total "firm_mw", and the energy that it can deliver when it is full."""
+
+    credited_mw: Term
+    deliverable_mwh: Term
+
+
 @dataclass(frozen=True)
 class StorageBlock(BuiltIn):
     """Stores that exist or may be built, with power P and energy E.
@@ -82,6 +90,8 @@ class StorageBlock(BuiltIn):
             m.offer_inertia(chosen(buses, imitates), mws, key=chosen(names, imitates), synthetic=True)
         m.publish(Stores(tuple(stores), energy, charge, discharge, offer))
         m.tally("firm_mw", column(stores, "capacity_credit") @ power)
+        deliverable = column(stores, "discharge_efficiency") * (1 - column(stores, "min_soc"))
+        m.publish(FirmStorage(times(column(stores, "capacity_credit"), power), times(deliverable, energy)))
         describe(m, KIND, stores, "existing_mwh")
         for title, values in (("dispatch", net), ("charging", charge), ("storage_level", level)):
             m.table(title, values, over=names)

@@ -23,21 +23,21 @@ def read_days(demand: Series, listing: Rows | None, log: ProblemLog) -> list[Day
     if (keys := demand.keys) is None:
         return []
     last_hour: dict[str, int] = pd.Series(keys.hour).groupby(keys.day, sort=False).max().to_dict()
-    weights, declared = {}, {}
+    records, declared = {}, {}
     if listing is None:
         names = _in_natural_order(list(last_hour))
         _check_absent_days(demand, keys, log)
     else:
         names = [name for name in dict.fromkeys(listing.names) if name in last_hour]
         _check_listing(demand, keys, last_hour, listing, log)
-        weights = {day.name: day.weight for day in listing.records}
+        records = {day.name: day for day in listing.records}
         stated = dict(zip(listing.values["name"], listing.values.get("steps", ()), strict=False))
         declared = {day.name: day.steps for day in listing.records if stated.get(day.name)}
     # Timestamps prove a day's length. Without them, a day that differs from the rest has lost rows or gained some.
     lengths = Counter(last_hour[name] for name in names if name not in declared)
     usual = max(lengths, key=lambda steps: (lengths[steps], steps), default=0)
     return [
-        Day(name, weights.get(name, 1.0), declared.get(name, last_hour[name] if keys.clock else usual))
+        replace(records.get(name, Day(name)), steps=declared.get(name, last_hour[name] if keys.clock else usual))
         for name in names
     ]
 

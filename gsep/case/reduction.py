@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +13,14 @@ from scipy.spatial.distance import pdist, squareform
 
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
+from gsep.blocks.policy import year_peak_mw
 from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec, column
 from gsep.horizon import Steps
 from gsep.planner import Planner
 
-_PEAK_TOLERANCE = 1e-3
+_TOLERANCE = 0.02  # an error in energy or in a peak beyond this is a warning
 _STOPS = {"days": Spec(int, "", at_least=1, default=None), "distance": Spec(float, "", at_least=0, default=None)}
 
 
@@ -64,8 +65,9 @@ def reduce_days(
 ) -> Reduction:
     """Pick days that stand for all, until there are `days` of them or they are within `distance` MW, if that is sooner.
 
-    Days are compared over each bus's demand, and each profile times the size of its units. `peak` and `trough` start
-    with the day of the highest and of the lowest net load; these count among the `days`.
+    Days are compared over each bus's demand, and each profile times the size of its units. `peak` starts with the
+    days of the highest demand and of the highest net load, both with no candidate built and with all; `trough` with
+    that of the lowest net load. These count among the `days`. A reserve margin stays over the peak of all the days.
     """
     check_type(planner, Planner)
     check_arguments(_STOPS, days=days, distance=distance)
@@ -73,11 +75,14 @@ def reduce_days(
         raise InputError(Problem("Nothing says how many days to pick.", "Give a number of days, a distance, or both."))
     steps, all_days = planner.horizon.steps, planner.horizon.days
     demand_mw = _total_demand_mw(planner)
-    net_load_mw = demand_mw - _variable_supply_mw(planner, demand_mw.max())
-    extremes = [net_load_mw.argmax()] * bool(peak) + [net_load_mw.argmin()] * bool(trough)
-    forced = sorted({int(steps.day[step]) for step in extremes})
-    if days is not None and days < len(forced):
+    net_load_mw = demand_mw - _variable_supply_mw(planner, demand_mw.max(), built=True)
+    unbuilt_mw = demand_mw - _variable_supply_mw(planner, demand_mw.max(), built=False)
+    loads_mw = {"demand": demand_mw, "net load": unbuilt_mw, "net load with all candidates built": net_load_mw}
+    needed = [unbuilt_mw.argmax()] * bool(peak) + [net_load_mw.argmin()] * bool(trough)
+    if days is not None and days < len(set(steps.day[needed])):
         raise InputError(Problem("The peak and the trough fall on two different days.", "Ask for at least 2 days."))
+    extremes = steps.day[needed + [demand_mw.argmax(), net_load_mw.argmax()] * bool(peak)]
+    forced = list(dict.fromkeys(extremes.tolist()))[: days and int(days)]
 
     apart_mw = _distances_mw(planner, demand_mw.max())
     length = np.array([day.steps for day in all_days])
@@ -91,20 +96,28 @@ def reduce_days(
     names = pd.Index([day.name for day in all_days], name="day")
     kept = np.isin(steps.day, chosen)
     new_step_weight = steps.of_scenario("probability") * weight[steps.day] * planner.horizon.step_hours
-    peak_error = _error(demand_mw[kept].max(), demand_mw.max())
-    net_peak_error = _error(net_load_mw[kept].max(), net_load_mw.max())
-    # With `peak`, the hour that sizes the system is in, and no option would cure a miss of the demand's own peak.
-    missed = not peak and min(peak_error, net_peak_error) < -_PEAK_TOLERANCE
-    horizon = planner.horizon.only({names[day]: float(weight[day]) for day in chosen})
+    energy_error = _error(new_step_weight @ demand_mw, steps.weight @ demand_mw)
+    reduced = on_days(planner, {names[day]: float(weight[day]) for day in chosen})
     return Reduction(
-        planner=replace(planner, horizon=horizon, name=f"{planner.name} ({len(chosen)} of {len(names)} days)".strip()),
+        planner=replace(reduced, name=f"{planner.name} ({len(chosen)} of {len(names)} days)".strip()),
         stands_for=pd.Series(names[nearest], index=names, name="representative"),
         distance_mw=float(probability @ apart_mw[np.arange(len(all_days)), nearest]),
-        energy_error=_error(new_step_weight @ demand_mw, steps.weight @ demand_mw),
-        peak_error=peak_error,
-        net_peak_error=net_peak_error,
-        warnings=(_missed_peak(demand_mw, net_load_mw, kept),) if missed else (),
+        energy_error=energy_error,
+        peak_error=_error(demand_mw[kept].max(), demand_mw.max()),
+        net_peak_error=_error(net_load_mw[kept].max(), net_load_mw.max()),
+        warnings=(*_missed_peaks(loads_mw, kept, bool(peak)), *_missed_energy(energy_error)),
     )
+
+
+def on_days(planner: Planner, weights: Mapping[str, float]) -> Planner:
+    """The case on some of its days, with new weights. If they lack the year's peak, they state it."""
+    reduced = replace(planner, horizon=planner.horizon.only(weights))
+    peak_mw = year_peak_mw(planner.horizon, _total_demand_mw(planner))
+    if peak_mw <= max(0, year_peak_mw(reduced.horizon, _total_demand_mw(reduced))):
+        return reduced
+    scale = max(scenario.demand_scale for scenario in planner.horizon.scenarios)
+    days = [replace(day, year_peak_mw=peak_mw / scale) for day in reduced.horizon.days]
+    return replace(reduced, horizon=replace(reduced.horizon, days=days))
 
 
 def _fast_forward(
@@ -150,9 +163,9 @@ def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.nd
             yield steps.align(block.profiles[list(size_mw)]) * list(size_mw.values())
 
 
-def _profiled_sizes_mw(block: GeneratorBlock, peak_mw: float) -> np.ndarray:
-    """Each row's size if all is built, and 0 without a profile. An unlimited candidate counts as the peak of demand."""
-    candidate_mw = np.nan_to_num(column(block.generators, "candidate_mw"), posinf=peak_mw)
+def _profiled_sizes_mw(block: GeneratorBlock, peak_mw: float, built: bool = True) -> np.ndarray:
+    """Each row's size, built or not, and 0 without a profile. An unlimited candidate counts as the peak of demand."""
+    candidate_mw = np.nan_to_num(column(block.generators, "candidate_mw"), posinf=peak_mw) * built
     has_profile = [generator.profile is not None for generator in block.generators]
     return np.where(has_profile, column(block.generators, "existing_mw") + candidate_mw, 0.0)
 
@@ -162,19 +175,37 @@ def _total_demand_mw(planner: Planner) -> np.ndarray:
     return sum((block.scaled_mw(steps).sum(axis=1) for block in planner.find(DemandBlock)), np.zeros(len(steps)))
 
 
-def _variable_supply_mw(planner: Planner, peak_mw: float) -> np.ndarray:
+def _variable_supply_mw(planner: Planner, peak_mw: float, *, built: bool) -> np.ndarray:
     steps = planner.horizon.steps
     blocks = planner.find(GeneratorBlock)
-    return sum((each.factors(steps) @ _profiled_sizes_mw(each, peak_mw) for each in blocks), np.zeros(len(steps)))
+    return sum(
+        (each.factors(steps) @ _profiled_sizes_mw(each, peak_mw, built) for each in blocks), np.zeros(len(steps))
+    )
 
 
 def _error(reduced: float, whole: float) -> float:
     return float((reduced - whole) / abs(whole)) if whole else 0.0
 
 
-def _missed_peak(demand_mw: np.ndarray, net_load_mw: np.ndarray, kept: np.ndarray) -> str:
-    return (
-        f"The chosen days miss the peak: demand reaches {demand_mw[kept].max():,.1f} MW of {demand_mw.max():,.1f}, and "
-        f"net load {net_load_mw[kept].max():,.1f} MW of {net_load_mw.max():,.1f}. A plan made on them may shed load. "
-        "Add the peak day (gsep reduce --peak, or peak=True), and test the plan on all the days with --fix."
-    )
+def _missed_peaks(loads_mw: Mapping[str, np.ndarray], kept: np.ndarray, has_peak_days: bool) -> Iterator[str]:
+    missed: dict[str, str] = {}  # by their figures, as the loads are often the same
+    for name, mw in loads_mw.items():
+        if _error(mw[kept].max(), mw.max()) < -_TOLERANCE:
+            missed.setdefault(f"{mw[kept].max():,.1f} MW of {mw.max():,.1f}", name)
+    if missed:
+        reached = "; ".join(f"{name} reaches {figures}" for figures, name in missed.items())
+        cure = (
+            "Ask for more days, so that all peaks fit" if has_peak_days else "Add the peak days (--peak, or peak=True)"
+        )
+        yield (
+            f"The chosen days miss the peak: {reached}. A plan made on them may shed load. "
+            f"{cure}, and test the plan on all the days with --fix."
+        )
+
+
+def _missed_energy(error: float) -> Iterator[str]:
+    if abs(error) > _TOLERANCE:
+        yield (
+            f"The chosen days have {100 * abs(error):.1f} % {'more' if error > 0 else 'less'} energy than the year, "
+            "and fuel, CO2 and every yearly limit are off with it. Ask for more days."
+        )

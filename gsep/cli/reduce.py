@@ -21,7 +21,7 @@ def reduce(
     case: options.Case,
     days: Annotated[int | None, typer.Option(metavar="N", help="Stop at N days.")] = None,
     distance: Annotated[float | None, typer.Option(metavar="MW", help="Stop at this Kantorovich distance.")] = None,
-    peak: Annotated[bool, typer.Option("--peak", help="Include the day of the highest net load.")] = False,
+    peak: Annotated[bool, typer.Option("--peak", help="Include the days of the highest demand and net load.")] = False,
     trough: Annotated[bool, typer.Option("--trough", help="Include the day of the lowest net load.")] = False,
     overrides: options.Overrides = None,
     folder: Annotated[Path | None, typer.Option("--out", metavar="CASE2", help="Write the reduced case here.")] = None,

@@ -64,7 +64,37 @@ def test_a_missed_peak_is_a_warning_and_peak_cures_it():
     (warning,) = gsep.reduce_days(planner_of(FIVE), days=2).warnings
     assert "30.0 MW of 34.0" in warning
     cured = gsep.reduce_days(planner_of(FIVE), days=2, peak=True)
-    assert (cured.weights, cured.warnings) == ({"b": 3, "e": 2}, ())
+    assert cured.weights == {"b": 3, "e": 2}
+    assert [text[:39] for text in cured.warnings] == ["The chosen days have 3.1 % more energy "]  # 101 for 98
+
+
+def test_peak_keeps_that_of_demand_and_of_net_load_whatever_is_built():
+    old = gsep.Generator("old", "town", profile="o", existing_mw=10)
+    new = gsep.Generator("new", "town", profile="n", candidate_mw=100)
+    profiles = {"o": [0, 0, 0, 0, 1], "n": [1, 0, 1, 1, 1]}  # demand peaks on e, net load on d, and with `new` on b
+    planner = planner_of(FIVE, gsep.GeneratorBlock([old, new], profiles))
+    assert set(gsep.reduce_days(planner, days=3, peak=True).weights) == {"b", "d", "e"}
+    too_few = gsep.reduce_days(planner, days=1, peak=True)
+    assert set(too_few.weights) == {"d"}
+    assert "demand reaches 30.0 MW of 34.0; net load with all candidates built reaches -70.0" in too_few.warnings[0]
+
+
+def test_wind_that_is_never_built_does_not_hide_the_peak():
+    gas = gsep.Generator("gas", "town", candidate_mw=200, investment_per_kw=10, marginal_cost=50)
+    planner = planner_of(
+        {"mild": 50, "calm": 60, "cold": 100},
+        wind([0.2, 0, 0.5], candidate_mw=1000, investment_per_kw=5000),
+        gsep.GeneratorBlock([gas], name="thermal"),
+        weights={"mild": 272, "calm": 60, "cold": 33},
+    )
+    plan = gsep.reduce_days(planner, days=2, peak=True).planner.solve()
+    assert plan.capacity.loc["gas", "built_mw"] == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("middle_mw", "said"), [(48, ["8.2 % less energy"]), (41, [])])
+def test_an_error_in_energy_beyond_two_per_cent_is_a_warning(middle_mw, said):
+    planner = planner_of({"low": 40, "middle": middle_mw, "high": 100}, weights={"low": 200, "middle": 164})
+    assert [text[21:38] for text in gsep.reduce_days(planner, days=2, peak=True).warnings] == said
 
 
 def test_peak_and_trough_are_those_of_net_load():

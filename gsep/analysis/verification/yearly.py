@@ -80,32 +80,59 @@ def co2_tonnes(system: System) -> float:
 def check_policy(system: System, log: Log) -> float:
     """Check each policy's limits, and give the cost of CO2."""
     policies = system.plan.planner.find(PolicyBlock)
-    if not policies:
-        return 0.0
-    rows, stores, hours = system.generators, system.stores, system.calendar.expected_hours
-    tolerance_mwh = yearly_tolerance_mwh(system)
-    demand_mw = system.demand_mw.sum(axis=1)
-    demand_mwh = hours @ demand_mw
-
-    def total(key: str, of_known_blocks: float, unit: str, tolerance: float, scale: float = 1.0) -> float:
-        stated = figure(system.plan, "policy", key) * scale if scale > 0 else of_known_blocks
-        if system.unknown_blocks and abs(stated - of_known_blocks) > tolerance:
-            log.notes.append(f"{stated - of_known_blocks:,.6g} {unit} of policy.{key} are put down to unknown blocks.")
-            return stated
-        log.equal("summary", [stated], of_known_blocks, [f"policy.{key}"], unit=unit, tolerance=tolerance)
-        return of_known_blocks
-
-    credit = np.where(np.isnan(rows.field("capacity_credit")), ~rows.renewable, rows.field("capacity_credit"))
-    credited_mw = credit @ rows.capacity_mw + stores.field("capacity_credit") @ stores.power_mw
-    firm_mw = total("firm_mw", credited_mw, "MW", log.tolerance_mw)
-    tonnes = total("co2_tonnes", co2_tonnes(system), "t", tolerance_mwh)
-    renewable_mwh = total("renewable_share", hours @ rows.output_mw @ rows.renewable, "MWh", tolerance_mwh, demand_mwh)
     for policy in policies:
+        _check_limits(system, policy, log)
+    tonnes = [_total(system, policy, log, "co2_tonnes", co2_tonnes(system), "t") for policy in policies]
+    for policy, emitted in zip(policies, tonnes, strict=True):
         if policy.co2_cap_tonnes is not None:
-            log.check("CO2 cap", tonnes - policy.co2_cap_tonnes, unit="t", tolerance=tolerance_mwh)
-        if policy.renewable_share is not None:
-            short_mwh = policy.renewable_share * demand_mwh - renewable_mwh
-            log.check("renewable share", short_mwh, unit="MWh", tolerance=tolerance_mwh)
-        if policy.reserve_margin is not None:
-            log.check("reserve margin", (1 + policy.reserve_margin) * demand_mw.max() - firm_mw)
-    return tonnes * sum(policy.co2_price or 0.0 for policy in policies)
+            log.check("CO2 cap", emitted - policy.co2_cap_tonnes, unit="t", tolerance=yearly_tolerance_mwh(system))
+    return sum(policy.co2_price * emitted for policy, emitted in zip(policies, tonnes, strict=True))
+
+
+def firm_mw(system: System, policy: PolicyBlock) -> tuple[np.ndarray, np.ndarray]:
+    """What each generator, and each store, counts for in a policy's reserve margin."""
+    rows, stores = system.generators, system.stores
+    credit = np.where(np.isnan(rows.field("capacity_credit")), ~rows.renewable, rows.field("capacity_credit"))
+    of_generators, of_stores = credit * rows.capacity_mw, stores.field("capacity_credit") * stores.power_mw
+    if _credits_nameplate(system, policy):
+        return of_generators, of_stores
+    usable_mwh = stores.energy_mwh * (1 - stores.field("min_soc")) * stores.field("discharge_efficiency")
+    return of_generators * rows.field("max_output"), np.minimum(of_stores, usable_mwh / policy.firm_hours)
+
+
+def _credits_nameplate(system: System, policy: PolicyBlock) -> bool:
+    """Whether the result is from before firm capacity was held to what can deliver."""
+    return figure(system.plan, policy.name, "firm_hours", absent=0.0) == 0
+
+
+def _total(
+    system: System, policy: PolicyBlock, log: Log, key: str, of_known_blocks: float, unit: str, scale: float = 1.0
+) -> float:
+    """A policy's total, checked against its figure. Unknown blocks may have added to it."""
+    name, tolerance = f"{policy.name}.{key}", log.tolerance_mw if unit == "MW" else yearly_tolerance_mwh(system)
+    stated = figure(system.plan, policy.name, key) * scale if scale > 0 else of_known_blocks
+    if system.unknown_blocks and abs(stated - of_known_blocks) > tolerance:
+        log.notes.append(f"{stated - of_known_blocks:,.6g} {unit} of {name} are put down to unknown blocks.")
+        return stated
+    log.equal("summary", [stated], of_known_blocks, [name], unit=unit, tolerance=tolerance)
+    return of_known_blocks
+
+
+def _check_limits(system: System, policy: PolicyBlock, log: Log) -> None:
+    rows, hours, demand_mw = system.generators, system.calendar.expected_hours, system.demand_mw.sum(axis=1)
+    demand_mwh, renewable_mwh = hours @ demand_mw, hours @ rows.output_mw @ rows.renewable
+    renewable_mwh = _total(system, policy, log, "renewable_share", renewable_mwh, "MWh", demand_mwh)
+    if policy.renewable_share is not None:
+        lost_mwh = -hours @ system.stores.net_mw.sum(axis=1) if policy.share_net_of_losses else 0.0
+        short_mwh = policy.renewable_share * demand_mwh - renewable_mwh + lost_mwh
+        log.check("renewable share", short_mwh, unit="MWh", tolerance=yearly_tolerance_mwh(system))
+    credited_mw = _total(system, policy, log, "firm_mw", np.concatenate(firm_mw(system, policy)).sum(), "MW")
+    if policy.reserve_margin is not None:
+        stated_mw = max(day.year_peak_mw or -np.inf for day in system.plan.planner.horizon.days)
+        peak_mw = np.fmax(demand_mw.max(), stated_mw * system.calendar.of_scenario("demand_scale").max())
+        log.check("reserve margin", (1 + policy.reserve_margin) * peak_mw - credited_mw)
+        if _credits_nameplate(system, policy):
+            log.notes.append(
+                "The plan is from a release whose reserve margin ignored max_output and the energy of stores, and it "
+                "was checked by that rule. Solve it again to credit only what can deliver."
+            )
