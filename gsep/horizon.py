@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gsep.errors import InputError, Problem, listed
+from gsep.errors import InputError, Problem, listed, readable
 from gsep.fields import Checked, Spec, as_records, declared, validate
 
 STEP_KEYS = ("scenario", "day", "hour")
+HOURS_A_YEAR = 8760
 _YEAR_PEAK = Spec(
     float,
     "The whole year's peak of total demand, before demand_scale, for a reserve margin. `gsep reduce` writes it.",
@@ -205,6 +206,19 @@ class Steps:
         if length == ends[-1] * len(source.scenarios):
             return np.asarray(rows + self.scenario * ends[-1])
         raise InputError(f"{what} has {length} rows, but the horizon's days have {ends[-1]} steps. Give one for each.")
+
+
+def hours_unless_a_year(horizon: Horizon) -> float | None:
+    """The hours that the days' weights stand for, if that is far from a year."""
+    hours = sum(day.weight * day.steps for day in horizon.days) * horizon.step_hours
+    return None if 0.95 <= hours / HOURS_A_YEAR <= 1.05 else hours
+
+
+def doubt_about_yearly_limits(horizon: Horizon) -> Problem | None:
+    if (hours := hours_unless_a_year(horizon)) is None:
+        return None
+    text = f"The days' weights stand for {readable(hours)} hours, and a yearly limit holds over all of them."
+    return Problem(text, f"Make weight × steps × step_hours add up to {HOURS_A_YEAR:,}, or scale the limit.")
 
 
 def as_series_table(series: Any, what: str) -> pd.DataFrame:

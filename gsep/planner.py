@@ -18,6 +18,7 @@ from gsep.errors import InputError, Problem, SolveError, listed, suggest, untold
 from gsep.horizon import Horizon
 from gsep.methods import solving
 from gsep.methods.diagnosis import diagnose
+from gsep.methods.earlier_plan import missed_limits, repricing_warnings
 from gsep.methods.search import Progress, Run
 from gsep.methods.tabulation import merged
 from gsep.model.block import Block, block_name
@@ -141,7 +142,7 @@ class Planner:
             interrupted=run.limits.stop.is_set(),
         )
         findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
-        tables, warnings = dict(plan.tables), [*run.warnings, *whole.warnings]
+        tables, warnings = dict(plan.tables), [*run.warnings, *whole.warnings, *repricing_warnings(recipe)]
         for found in findings:
             figures = _added(figures, found.figures)
             tables |= found.tables
@@ -184,6 +185,9 @@ def check_options(**options: Any) -> None:
 def _failure(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -> SolveError:
     if status is Status.INFEASIBLE:
         run.report("looking for the conflict")
+        if recipe.given and recipe.given.exactly and (missed := missed_limits(recipe, solver)):
+            cure = "To see how they run, lift it (with --set); to build what is missing, use at-least"
+            return SolveError("infeasible", f"The fixed capacities are infeasible: they miss a limit. {cure}.", missed)
         return SolveError("infeasible", "The case is infeasible. These cannot all hold:", diagnose(recipe, solver))
     if status is Status.UNBOUNDED:
         message = "The cost has no lower limit: something that earns money can grow without end. Give it a finite size."
@@ -191,7 +195,7 @@ def _failure(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -
     why = _stop_of(run) or "no trial was feasible, though a plan may exist. If shed is forbidden, give it a finite cost"
     bound = run.bound if math.isfinite(run.bound) else None
     return SolveError(
-        "no_plan", f"The search ended without one: {why}.", bound=bound, interrupted=run.limits.stop.is_set()
+        "no_plan", f"The search ended before it found a plan: {why}.", bound=bound, interrupted=run.limits.stop.is_set()
     )
 
 

@@ -178,3 +178,10 @@ def test_a_bound_above_a_true_cost_is_not_believed():
         .solve()
     )
     assert (plan.status, plan.cost.total, plan.summary["bound"]) == ("feasible", pytest.approx(400), None)
+
+
+def test_a_time_limit_before_any_plan_is_told_in_a_whole_sentence():
+    with pytest.raises(
+        gsep.SolveError, match=r"^The search ended before it found a plan: the time limit came first\.$"
+    ):
+        system([10], [unit("A", 10, 1)]).solve(time_limit=0)

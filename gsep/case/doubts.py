@@ -10,15 +10,16 @@ from typing import Any
 
 from gsep.assets import Store
 from gsep.blocks.contingency.block import NOTHING_TRIPS, ContingencyBlock
+from gsep.blocks.degradation import DegradationBlock
 from gsep.blocks.demand import DemandBlock
 from gsep.case.layout import HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of
 from gsep.case.names import squashed
 from gsep.economics import DEFAULT_UNSERVED_COST, Economics
 from gsep.errors import Problem, listed, readable
+from gsep.horizon import HOURS_A_YEAR, doubt_about_yearly_limits, hours_unless_a_year
 from gsep.planner import Planner
 
 LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
-HOURS_A_YEAR = 8760
 _STIFFEST_DROOP = 0.002
 # Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
 _DEAREST = {"investment_per_kw": 30_000, "investment_per_kwh": 5_000, "fixed_cost_per_kw": 2_000}
@@ -110,12 +111,24 @@ def _about_costs(unserved_cost: float, assets: dict[str, list[Any]]) -> Iterator
 
 
 def _about_weights(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
-    horizon = planner.horizon
-    hours = sum(day.weight * day.steps for day in horizon.days) * horizon.step_hours
+    hours = hours_unless_a_year(planner.horizon)
     decides = any(_is_candidate(a) or getattr(a, "retirable", False) for records in assets.values() for a in records)
-    if decides and not 0.95 <= hours / HOURS_A_YEAR <= 1.05:
+    if decides and hours is not None:
         text = f"The days' weights stand for {readable(hours)} hours, but what is built is paid for a whole year."
         yield Doubt(text, f"Make weight × steps × step_hours add up to {HOURS_A_YEAR:,}.", "days", "weight")
+    holders = {
+        "co2_cap_tonnes": planner.blocks,
+        "renewable_share": planner.blocks,
+        "max_mwh_per_year": assets["generators"],
+        "cycle_life": assets["storage"] if planner.find(DegradationBlock) else (),
+    }
+    limits = [key for key, some in holders.items() if any(_is_limit(getattr(each, key, None)) for each in some)]
+    if limits and (doubt := doubt_about_yearly_limits(planner.horizon)):
+        yield Doubt(f"The case sets {', '.join(limits)} for a year. {doubt.text}", doubt.cure, "days", "weight")
+
+
+def _is_limit(value: object) -> bool:
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:

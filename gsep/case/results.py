@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import os
@@ -126,7 +127,10 @@ def read_decisions(source: str | os.PathLike[str]) -> pd.DataFrame:
     """What `--fix` keeps: the capacities, with the sizes of any units that a result lists one by one."""
     capacity, file = read_capacity(source), Path(source) / "unit_capacity.csv"
     units = read_written_table(file, keys=0, texts=["unit", "generator"]) if file.is_file() else None
-    return with_units(capacity, units)
+    investment = None
+    with contextlib.suppress(InputError, LookupError, TypeError, ValueError):  # a bare table does not say
+        investment = float(_read_json(Path(source) / "summary.json")["cost"]["investment"])
+    return with_units(capacity, units, investment)
 
 
 def _check_totals(plan: Plan, summary: Mapping[str, Any]) -> None:

@@ -18,16 +18,19 @@ _UNIT = "unit of a row"
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
-def with_units(capacity: pd.DataFrame, units: pd.DataFrame | None) -> pd.DataFrame:
-    """A capacity table, followed by the units that its plan sized one by one."""
-    if units is None:
-        return capacity
-    return pd.concat([capacity, units.set_index("unit").select_dtypes("number").assign(kind=_UNIT)])
+def with_units(capacity: pd.DataFrame, units: pd.DataFrame | None, investment: float | None = None) -> pd.DataFrame:
+    """A capacity table, followed by the units that its plan sized one by one. It notes what that plan paid a year."""
+    parts = [] if units is None else [units.set_index("unit").select_dtypes("number").assign(kind=_UNIT)]
+    table = pd.concat([capacity, *parts])
+    table.attrs = {"investment": investment}
+    return table
 
 
 def decisions_of(earlier: Plan | pd.DataFrame) -> pd.DataFrame:
     """All that `fix` needs of a plan."""
-    return with_units(earlier.capacity, earlier.tables.get("unit_capacity")) if isinstance(earlier, Plan) else earlier
+    if not isinstance(earlier, Plan):
+        return earlier
+    return with_units(earlier.capacity, earlier.tables.get("unit_capacity"), earlier.cost.get("investment"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,12 @@ class Given:
         if self._rows.index.has_duplicates:
             repeated = self._rows.index[self._rows.index.duplicated()].get_level_values(1)
             raise InputError(f"The earlier plan lists {listed(repeated)} twice. Keep one row for each.")
+
+    @property
+    def investment(self) -> float | None:
+        """The annuity that the earlier plan paid, where that is known."""
+        paid: float | None = self.capacity.attrs.get("investment")
+        return paid
 
     @cached_property
     def _rows(self) -> pd.DataFrame:

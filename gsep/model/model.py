@@ -12,7 +12,7 @@ import pandas as pd
 
 from gsep.economics import Economics
 from gsep.errors import listed, suggest
-from gsep.horizon import Steps
+from gsep.horizon import Steps, doubt_about_yearly_limits
 from gsep.model.algebra import Term, as_expression, incidence, is_expression, rows_of, spread, times
 from gsep.model.contents import Contents
 from gsep.model.entries import CostTerm, Decision, Level, Price, Requirement, Table, Unknown
@@ -152,6 +152,8 @@ class Model:
         if not as_expression(hourly).is_affine():
             raise self._contents.error(self._block, "m.yearly takes a linear amount: bound it by a variable first")
         steps, horizon = self.steps, self.steps.horizon
+        if doubt := doubt_about_yearly_limits(horizon):
+            self.warn(str(doubt))
         name = self._contents.claim(self._block, "sum", YEARLY_SUM, repeats=True)
         hourly = hourly if np.ndim(hourly) else hourly * np.ones(len(steps))
         # Each period has its own share of the sum, so that periods can be compiled and solved apart.

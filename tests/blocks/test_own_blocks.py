@@ -203,7 +203,7 @@ def test_a_misspelt_hook_or_total_is_a_warning():
     def cap(m):
         m.require("cap", m.yearly(m.total("co2_tonne")) <= 300)
 
-    total, hook = sorted(two_days(report, cap).solve().warnings)
+    total, hook, _ = sorted(two_days(report, cap).solve().warnings)
     assert total.endswith("Did you mean 'co2_tonnes'?") and hook.endswith("Did you mean 'summarise'?")
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import gsep
-from tests.systems import system, unit
+from tests.systems import block, system, unit
 
 GAS, PEAKER = unit("gas", 100, 10), unit("peaker", 0, 50, candidate_mw=100, investment_per_kw=0.004)
 MARGIN = gsep.PolicyBlock(reserve_margin=0.2)
@@ -91,3 +91,20 @@ def test_a_share_that_rests_on_storage_losses(method):
     assert "rests on" not in " ".join(net.warnings)
     assert gsep.verify(net).ok
     assert gsep.verify(replace(gross, planner=strict)).table.loc["renewable share", "worst"] == pytest.approx(4)
+
+
+@pytest.mark.parametrize(("weight", "count"), [(365, 1), (182.5, 0)])
+def test_weights_far_from_a_year_beside_a_yearly_limit(tmp_path, weight, count):
+    def doubts(warnings):
+        return sum("17,520 hours" in str(text) for text in warnings)
+
+    def case(*blocks, **fields):
+        generators = [unit("coal", 10, 10, co2_per_mwh=1, **fields), unit("clean", 10, 30)]
+        return system([10, 10], generators, *blocks, days=2, weight=weight, step_hours=24)
+
+    for planner in (case(gsep.PolicyBlock(co2_cap_tonnes=43_800)), case(max_mwh_per_year=43_800)):
+        gsep.write_case(planner, tmp_path / "case")
+        read = gsep.read_case(tmp_path / "case")
+        assert (doubts(read.warnings), doubts(read.solve().warnings)) == (count, count)
+    own = block("couple")(lambda m: m.require("fuel", m.yearly(m.lookup("dispatch", "coal")) <= 43_800))
+    assert (doubts(case(own).solve().warnings), doubts(case().solve().warnings)) == (count, 0)

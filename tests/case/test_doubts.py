@@ -126,7 +126,7 @@ def test_the_new_case_is_quiet_and_solves_and_is_not_written_over_changes(tmp_pa
 
 
 def test_check_tells_what_the_blocks_doubt_and_says_nothing_twice(tmp_path):
-    case = write(tmp_path, settings=OUTAGES["settings"] + "[policy]\nco2_cap_tonnes = 5")
+    case = write(tmp_path, settings=OUTAGES["settings"] + "[policy]\nco2_price = 5")
     for warnings in (gsep.check_case(case).warnings, gsep.read_case(case).solve().warnings):
         trips, emits = map(str, warnings)
         assert "Nothing can trip" in trips and "Nothing emits CO2" in emits
