@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gsep.case.keys import Keys
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.records import Rows
-from gsep.case.series import Keys, Series
+from gsep.case.series import Series
 from gsep.case.tables.dates import read_stamps, show
 from gsep.errors import InputError, Problem, listed, suggest
 from gsep.horizon import Day

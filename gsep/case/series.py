@@ -10,28 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsep.case import limits
-from gsep.case.names import SERIES_KEYS, is_guarded, name_in, squashed
+from gsep.case.file_settings import FileSettings
+from gsep.case.keys import KEY_WORDS, Keys, key_columns, read_keys
+from gsep.case.names import name_in
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import Source, read_table
 from gsep.case.tables.columns import log_blanks, log_cells
 from gsep.case.tables.numbers import NumberColumn, read_numbers
 from gsep.case.tables.table import Expected, Table
 from gsep.case.tables.units import exponent_of
-from gsep.case.timestamps import Clock, read_clock
+from gsep.case.timestamps import Clock
 from gsep.errors import Problem, listed, suggest
 
 _NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|(?<=[ _])([kmg]w)|(%))", re.IGNORECASE)
-_KEYS_WANTED = "Give it the columns day and hour, or else timestamp."
-
-
-@dataclass(frozen=True)
-class Keys:
-    """The step of each row. A row whose `hour` is 0 lies outside the horizon, and is not used."""
-
-    scenario: np.ndarray | None
-    day: np.ndarray
-    hour: np.ndarray
-    clock: Clock | None = None
+_UNIT_ANYWHERE = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])|%", re.IGNORECASE)
+_NINJA_CAPACITY = re.compile(r'"electricity"\W+kW.*"capacity":\W*(\d+\.?\d*)')
 
 
 @dataclass(frozen=True)
@@ -58,30 +51,19 @@ class Series:
 
 def read_demand(source: Source, buses: Sequence[str] | None, where: str, log: ProblemLog) -> Series | None:
     """Demand in MW. `buses` is None if they are not known; `where` is the table that should list them."""
-    if (opened := _open(source, "demand", buses or (), log)) is None:
+    if (opened := open_series(source, "demand", buses or (), "MW", log)) is None:
         return None
-    table, keys, positions = opened
-    columns = _match(table, positions, buses or (), "MW", log)
+    table, keys, columns = opened
+    has_columns = bool(columns)
     if buses is not None:
-        known = set(buses)
-
-        def describe(name: str) -> Problem:
-            cure = f"{suggest(name[:100], buses)} Or add it to {where}, or delete the column.".strip()
-            return table.problem(None, columns[name].position, f"{quoted(name)} is no bus.", cure)
-
-        unknown = [name for name in columns if name not in known]
-        is_note = {name: _holds_words(table, columns[name]) for name in unknown}
-        log.add_each([name for name in unknown if not is_note[name]], describe)
-        if notes := [name for name in unknown if is_note[name]]:
-            text = f"{listed(notes)} is no bus and holds no number, and is ignored."
-            log.warnings.append(table.problem(None, None, text, "Delete the column."))
-        columns = {name: column for name, column in columns.items() if name in known}
+        columns = _of_buses(table, keys, columns, buses, where, source.files.of("demand"), log)
     if empty := {name: column for name, column in columns.items() if table.blank[:, column.position].all()}:
         text = f"There is no number under {listed(empty)}, so demand there is 0."
         log.warnings.append(table.problem(None, None, text, "Fill in the column, or delete it."))
-    elif not positions:
+    elif not has_columns:
         log.warnings.append(table.problem(None, None, "It has no column for any bus.", "Add one, headed by its name."))
-    if unit := next(filter(None, (re.search(r"\b[kG]W\b", title) for title in table.titles)), None):
+    unit = re.search(r"\b[kG]W\b", table.comments)
+    if unit and not all(column.exponent for column in columns.values()):
         text = f"A title speaks of {unit[0]}, but a column is read as MW unless its own header says otherwise."
         log.warnings.append(table.problem(None, None, text, f'If need be, head it as in "north ({unit[0]})".'))
     columns = {name: column for name, column in columns.items() if name not in empty}
@@ -97,16 +79,75 @@ def read_demand(source: Source, buses: Sequence[str] | None, where: str, log: Pr
     return Series(table, keys, list(columns), values)
 
 
+def _of_buses(
+    table: Table,
+    keys: Keys | None,
+    columns: dict[str, NumberColumn],
+    buses: Sequence[str],
+    where: str,
+    settings: FileSettings,
+    log: ProblemLog,
+) -> dict[str, NumberColumn]:
+    """The columns that are buses. Any other may be demand that would be lost, unless it is clear that it is not."""
+    known = set(buses)
+    for name in (name for name in settings.columns if name not in known):
+        text = f"The settings give a column to {quoted(name)}, which is no bus."
+        log.errors.append(table.problem(None, None, text, f"{suggest(name[:100], buses)} Or add it to {where}."))
+    unknown = [name for name in columns if name not in known and name not in settings.columns]
+    lacking = [bus for bus in buses if bus not in columns]
+    numeric = [name for name in unknown if not _holds_words(table, columns[name])]
+    is_published = bool(keys and keys.clock and keys.clock.convention.is_published)
+    found = {name: column for name, column in columns.items() if name in known}
+    header = {name: table.names[column.position] for name, column in columns.items()}
+    bus = (lacking or buses or ["north"])[0]
+
+    def describe(name: str) -> Problem:
+        line = settings.column_line(bus, header[name if lacking else bus] if buses else name)
+        cure = f"Or add it to {where}, or say in case.toml which columns to read, as in: {line}"
+        return table.problem(
+            None, columns[name].position, f"{quoted(name)} is no bus.", f"{suggest(name[:100], buses)} {cure}".strip()
+        )
+
+    if not numeric or not (settings.columns or is_published):
+        log.add_each(numeric, describe)
+        if notes := [name for name in unknown if name not in numeric and not settings.columns]:
+            text = f"{listed(notes)} is no bus and holds no number, and is ignored."
+            log.warnings.append(table.problem(None, None, text, "Delete the column."))
+    elif lacking and not settings.columns:
+        text = f"No column is named after {listed(lacking)}, and {listed(numeric, 30)} is no bus."
+        likeliest = max(numeric, key=lambda name: bool(re.search("actual.*load|demand|^nd$", name, re.IGNORECASE)))
+        line = settings.column_line(bus, likeliest)
+        log.errors.append(table.problem(None, None, text, f"Say in case.toml which column is which bus, as in: {line}"))
+    elif lacking:
+        text = f"{listed(numeric, 30)} is ignored, and there is no demand at {listed(lacking)}."
+        cure = f"If one is a bus's demand, add to case.toml a line such as: {settings.column_line(bus, numeric[0])}"
+        log.warnings.append(table.problem(None, None, text, cure))
+    elif not settings.columns:
+        text = f"Each bus has its column, so the others are ignored: {listed(unknown, 30)}."
+        cure = f"To confirm that, add to case.toml: {settings.column_line(bus, header[bus])}"
+        log.warnings.append(table.problem(None, None, text, cure))
+    return found
+
+
 def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Series | None:
     """The factors. A column that no generator uses is kept if it is sound, and else ignored."""
-    if (opened := _open(source, "profiles", used, log)) is None:
+    if (opened := open_series(source, "profiles", used, "fraction", log)) is None:
         return None
-    table, keys, positions = opened
-    columns = _match(table, positions, used, "fraction", log)
+    table, keys, columns = opened
+    settings = source.files.of("profiles")
+    if capacity_kw := _NINJA_CAPACITY.search(table.comments):  # renewables.ninja gives kW of the plant asked for
+        for name, column in columns.items():
+            if table.names[column.position] == "electricity" and float(capacity_kw[1]):
+                columns[name] = column._replace(divisor=float(capacity_kw[1]))
     sound = {name: column for name, column in columns.items() if name in used or _holds_factors(table, column)}
-    if ignored := [name for name in columns if name not in sound]:
+    if (ignored := [name for name in columns if name not in sound]) and not settings.columns:
         text = f"No generator uses {listed(ignored)}, which is no profile from 0 to 1 either, and is ignored."
         log.warnings.append(table.problem(None, None, text, "Delete the column, or mend it."))
+    lacking, spare = sorted(set(used) - set(columns)), [name for name in sound if name not in used]
+    if lacking and spare and keys and keys.clock and keys.clock.convention.is_published:
+        line = settings.column_line(lacking[0], spare[0])
+        cure = f"Say in case.toml which column is which profile, as in: {line}"
+        log.errors.append(table.problem(None, None, f"No column is named after {listed(lacking)}.", cure))
     values = _read_values(table, list(sound.values()), log)
     cure = "Divide MW by the capacity, and write a percentage as 55% or 0.55."
     log_cells(
@@ -120,77 +161,67 @@ def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Ser
     return Series(table, keys, list(sound), values)
 
 
-def _open(
-    source: Source, name: str, names: Iterable[str], log: ProblemLog
-) -> tuple[Table, Keys | None, list[int]] | None:
-    """A series' table, its keys, and the positions of its other columns."""
-    expected = Expected(frozenset(SERIES_KEYS), "day, hour", limits.SERIES_ROWS, frozenset(names))
-    if (table := read_table(source, name, expected, log)) is None:
+def open_series(
+    source: Source, name: str, names: Collection[str], unit: str, log: ProblemLog
+) -> tuple[Table, Keys | None, dict[str, NumberColumn]] | None:
+    """A series' table, its keys, and its other columns by name. `names` are those that the case looks for."""
+    settings = source.files.of(name)
+    headers = frozenset({*names, *settings.columns.values()})
+    if (table := read_table(source, name, Expected(KEY_WORDS, "day, hour", limits.SERIES_ROWS, headers), log)) is None:
         return None
-    positions: dict[str, int] = {}
-    # A key's own header goes before another word for it, which may then be the name of a bus.
-    for position in sorted(range(len(table.header)), key=lambda n: table.names[n] not in SERIES_KEYS.values()):
-        header = table.header[position]
-        key = SERIES_KEYS.get(squashed(header.partition("(")[0]))
-        if key and not is_guarded(header, among_keys=True):
-            positions.setdefault(key, position)
-    keys = None
     if not len(table):
         log.errors.append(table.problem(None, None, "It has no rows below its header.", "Add a row for each step."))
         return None
+    keys, positions = None, key_columns(table, headers)
     with log.catching(table.file):
-        keys = _read_keys(table, positions, log)
-    return table, keys, [n for n in range(len(table.header)) if n not in positions.values()]
-
-
-def _read_keys(table: Table, positions: dict[str, int], log: ProblemLog) -> Keys | None:
-    count = len(log.errors)
-    log_blanks(table, list(positions.values()), "Fill it in, in every row.", log)
-    texts = {key: table.texts(position) for key, position in positions.items()}
-    scenario = np.array(texts["scenario"], dtype=object) if "scenario" in texts else None
-    timing = [key for key in ("day", "hour", "timestamp") if key in texts]
-    if len(log.errors) > count:
+        table, keys = read_keys(table, positions, settings, log)
+    others = [n for n in range(len(table.header)) if n not in positions.values()]
+    if (chosen := _chosen(table, others, settings, unit, log)) is None:
         return None
-    if timing == ["day", "hour"] and ":" not in texts["hour"][0]:
-        hour = _read_hours(table, positions["hour"], log)
-        return None if hour is None else Keys(scenario, np.array(texts["day"], dtype=object), hour)
-    if timing == ["timestamp"] or (timing == ["day"] and ":" in texts["day"][0]):
-        stamps = texts[timing[0]]
-    elif timing in (["day", "hour"], ["day", "timestamp"]) and re.match(r"\d\d?:", texts[timing[1]][0]):
-        stamps = [f"{date} {time}" for date, time in zip(texts["day"], texts[timing[1]], strict=True)]
-    else:
-        log.errors.append(table.problem(None, None, f"Its key columns are {listed(positions)}.", _KEYS_WANTED))
-        return None
-    clock = read_clock(table, positions[timing[0]], stamps, texts.get("scenario"), log)
-    return None if clock is None else Keys(scenario, clock.day, clock.hour, clock)
+    taken = {column.position for column in chosen.values()}
+    columns = _match(table, [n for n in others if n not in taken], names, unit, log) | chosen
+    for each, column in columns.items():
+        stated = table.comments and re.search(rf"\b{re.escape(table.names[column.position])} in (\w+)", table.comments)
+        if stated and not column.exponent:
+            columns[each] = column._replace(exponent=exponent_of(stated[1], unit) or 0)
+    return table, keys, columns
 
 
-def _read_hours(table: Table, position: int, log: ProblemLog) -> np.ndarray | None:
-    count, column = len(log.errors), NumberColumn(position)
-    hour = read_numbers(table, [column], log)
-    faulty = (hour < 0) | (hour > limits.STEPS) | (np.floor(hour) < hour)
-    log_cells(table, [position], faulty, "{} is no step's number.", "Count each day's steps from 1.", log)
-    if len(log.errors) > count:
-        return None
-    if from_zero := hour.min() == 0:
-        text = "Its steps count from 0, so each is read as the next: 0 as step 1."
-        log.warnings.append(table.problem(None, position, text, "Count from 1, as results do."))
-    return np.asarray(hour[:, 0].astype(int) + from_zero)
+def _chosen(
+    table: Table, positions: Sequence[int], settings: FileSettings, unit: str, log: ProblemLog
+) -> dict[str, NumberColumn] | None:
+    """The columns that the settings name, each in the unit that its header gives. None if one is not there."""
+    chosen = {}
+    for name, header in settings.columns.items():
+        found = [n for n in positions if table.names[n] == header] or [
+            n for n in positions if _loosely(table.names[n]) == _loosely(header)
+        ]
+        if len(found) != 1:
+            text = f"It has {len(found) or 'no'} columns {quoted(header)}, which the settings name for {quoted(name)}."
+            cure = "Keep one." if found else suggest(header[:100], [table.names[n] for n in positions])
+            log.errors.append(table.problem(None, None, text, cure))
+            continue
+        written = _UNIT_ANYWHERE.search(header) if unit and header != name else None
+        if (exponent := exponent_of(written[0], unit) if written else 0) is None:
+            text = f"Its header gives a unit that cannot be converted, so its numbers are read as {unit}."
+            log.warnings.append(table.problem(None, found[0], text, "Check that they are."))
+        chosen[name] = NumberColumn(found[0], unit, exponent or 0)
+    return chosen if len(chosen) == len(settings.columns) else None
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", name.casefold())
 
 
 def _match(
     table: Table, positions: Iterable[int], known: Collection[str], unit: str, log: ProblemLog
 ) -> dict[str, NumberColumn]:
     """The columns by name. A header may differ from a known name in letter case and spacing, and may add a unit."""
-
-    def loosely(name: str) -> str:
-        return re.sub(r"[\s_]+", " ", name.casefold())
-
-    alike = Counter(map(loosely, known))
-    loose, exact = {loosely(name): name for name in known if alike[loosely(name)] == 1}, set(known)
+    alike = Counter(map(_loosely, known))
+    loose, exact = {_loosely(name): name for name in known if alike[_loosely(name)] == 1}, set(known)
 
     def resolved(name: str) -> str | None:
-        return name if name in exact else loose.get(loosely(name))
+        return name if name in exact else loose.get(_loosely(name))
 
     columns: dict[str, NumberColumn] = {}
     repeats = []

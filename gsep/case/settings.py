@@ -131,6 +131,8 @@ def read_settings(source: Source, log: ProblemLog) -> Settings:
     for written, value, row in entries:
         key = written
         try:
+            if source.files.put(written, value):
+                continue
             key = known_key(written)
             if key in seen:
                 raise InputError(Problem(f"{key} is given twice.", "Keep one of them."))
@@ -157,7 +159,7 @@ def flattened(nested: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _toml_entries(source: FolderSource, log: ProblemLog) -> list[tuple[str, Any, int | None]]:
-    text = read_utf8(source.settings, source.settings.name, limits.SETTINGS_BYTES).decode()
+    text = read_utf8(source.settings, source.settings.name, limits.SETTINGS_BYTES, log).decode()
     text = re.sub(r"\r\n?", "\n", text)
     if text.startswith(LACKS_BLOCKS):
         lacking = text.removeprefix(LACKS_BLOCKS).partition("\n")[0][:200]

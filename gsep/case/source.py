@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gsep.case.bundled import bundled_cases
+from gsep.case.file_settings import Files
 from gsep.case.layout import TABLES
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog
@@ -29,6 +30,7 @@ class FolderSource:
 
     def __init__(self, settings: Path, files: list[Path]) -> None:
         self.settings = settings
+        self.files = Files()
         self._files = [path for path in files if path.suffix.lower() in _READ]
         self._others = [path for path in files if path.suffix.lower() in _NOT_READ]
 
@@ -45,7 +47,8 @@ class FolderSource:
         return {path.name: path.name.partition(".")[0] for path in unread}
 
     def read(self, table: str, expected: Expected, log: ProblemLog) -> Table:
-        return read_table_file(self.settings.with_name(self.label(table)), self.label(table), table, expected, log)
+        file, encoding = self.label(table), self.files.of(table).encoding or self.files.encoding or ""
+        return read_table_file(self.settings.with_name(file), file, table, expected, log, encoding)
 
 
 class WorkbookSource:
@@ -53,6 +56,7 @@ class WorkbookSource:
 
     def __init__(self, path: Path) -> None:
         self._workbook = Workbook(path, path.name)
+        self.files = Files()
 
     def parts(self, table: str) -> list[str]:
         """The sheets that claim to hold a table."""
@@ -117,9 +121,11 @@ def read_table(source: Source, table: str, expected: Expected, log: ProblemLog) 
     return None
 
 
-def read_table_file(path: Path, file: str, table: str, expected: Expected, log: ProblemLog) -> Table:
+def read_table_file(
+    path: Path, file: str, table: str, expected: Expected, log: ProblemLog, encoding: str | None = None
+) -> Table:
     if path.suffix.lower() not in _WORKBOOKS:
-        return read_text_table(path, file, expected, log)
+        return read_text_table(path, file, expected, log, encoding)
     workbook = Workbook(path, file)
     return workbook.table(workbook.sheet_of(table, expected), expected, log)
 
@@ -129,6 +135,9 @@ def check_parts(source: Source, required: Iterable[str], log: ProblemLog) -> Non
     absent = [table for table in TABLES if not source.parts(table)]
     for table in (table for table in required if table in absent):
         log.errors.append(Problem("It is missing.", "Add it: `gsep new` writes an example.", source.label(table)))
+    for table in (table for table in source.files.tables if not source.parts(table)):
+        text = f"There are settings under files.{table[:60]}, but the case has no such table."
+        log.errors.append(Problem(text, "Name a table that it has, as in files.demand.", source.label("settings")))
     for label, name in source.strays().items():
         if meant := difflib.get_close_matches(squashed(name), absent, n=1, cutoff=0.7):
             cure = f"If it is meant as {source.label(meant[0])}, save it so."

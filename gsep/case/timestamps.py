@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import zoneinfo
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gsep.case.problems import ProblemLog, quoted
-from gsep.case.tables.dates import DAY_SECONDS, read_stamps, show
+from gsep.case.problems import ProblemLog
+from gsep.case.tables.dates import DAY_SECONDS, show
 from gsep.case.tables.table import Table
+from gsep.case.tables.zones import Zone
+from gsep.case.wall_times import CHANGING_ZONES, NO_SUCH_TIME, Convention, WallTimes, in_utc
 from gsep.errors import InputError, Problem, listed
-
-# One zone for each common rule for changing clocks. Without an offset, only their changes explain a gap or a repeat.
-_ZONES = (
-    *("America/New_York", "Europe/Berlin", "Europe/London", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
-    *("America/Mexico_City", "America/Santiago", "America/Sao_Paulo", "Asia/Jerusalem", "Africa/Cairo"),
-)
 
 
 @dataclass(frozen=True)
@@ -31,19 +27,19 @@ class Clock:
     utc: np.ndarray | None
     step_hours: float | None  # None if there is only one step
     absent_days: list[str]
-    lead_seconds: int  # by which these moments precede the timestamps, if those mark the ends of steps
+    lead_seconds: int  # by which these moments precede the timestamps, if those only seem to mark the ends of steps
+    convention: Convention
 
 
 def read_clock(
-    table: Table, position: int, texts: Sequence[str], scenarios: Sequence[str] | None, log: ProblemLog
+    table: Table, position: int, times: WallTimes, scenarios: np.ndarray | None, log: ProblemLog
 ) -> Clock | None:
-    """The clock of a table whose rows have these timestamps. None if they have a fault, which is logged."""
-    if (parsed := _parse(table, position, texts, log)) is None:
-        return None
-    wall, offset = parsed
+    """The clock of a table whose rows have these times. None if they have a fault, which is logged."""
+    wall, offset, convention = times.wall, times.offset, times.convention
     keys = pd.DataFrame({"wall": wall, "offset": 0 if offset is None else offset, "scenario": scenarios})
-    # Of two rows with one time, the earlier step is the one that comes first in the file's own direction.
-    keys["repeat"] = keys.groupby(list(keys), dropna=False).cumcount(ascending=bool(wall[0] <= wall[-1]))
+    # Of two unmarked rows with one time, the earlier step is the one that comes first in the file's own direction.
+    in_turn = np.lexsort((np.arange(len(wall)) * (1 if wall[0] <= wall[-1] else -1), times.turn))
+    keys["repeat"] = keys.iloc[in_turn].groupby(list(keys), dropna=False).cumcount()
     _, rows, step_of_row = np.unique(keys[["wall", "offset", "repeat"]], axis=0, return_index=True, return_inverse=True)
     wall, offset, repeat = wall[rows], None if offset is None else offset[rows], keys["repeat"].to_numpy()[rows]
 
@@ -52,8 +48,21 @@ def read_clock(
         text = f"Its timestamps are {step / 60:g} minutes apart, which does not divide a day."
         raise InputError(table.problem(None, position, text, "Use steps such as 15 minutes, 1 hour or 3 hours."))
     length = step or DAY_SECONDS
-    marks_ends = bool(wall[0] % DAY_SECONDS == step and wall[-1] % DAY_SECONDS == 0)
+    seem_ends = convention.marks_ends is None and bool(wall[0] % DAY_SECONDS == step and wall[-1] % DAY_SECONDS == 0)
+    marks_ends = seem_ends or bool(convention.marks_ends)
+    if marks_ends and step is None:
+        length = 3600
     start = wall - length * marks_ends
+
+    if offset is None and convention.zone and convention.zone.clocks:
+        readings = _offsets_in(convention.zone, start, repeat, length, marks_ends)
+        if not readings:
+            skipped = in_utc(start, convention.zone.clocks[-1], True) == NO_SUCH_TIME
+            text = f"The clocks of {convention.zone.name} skip {show(start[skipped][0])}."
+            line = convention.settings.line("time_zone", "+01:00")
+            cure = f"If this clock never changes, give its lead over UTC in case.toml, as in: {line}"
+            raise InputError(table.problem(int(rows[skipped][0]), position, text, cure))
+        offset = readings[0] if len(readings) == 1 else None
 
     instant, faults = _best_timeline(_timelines(wall, offset, repeat, length, marks_ends), start, length)
     order = np.argsort(instant, kind="stable")
@@ -67,39 +76,34 @@ def read_clock(
     day[order] = date.astype("datetime64[D]").astype(str)
     hour[order] = pd.Series(date).groupby(date).cumcount() + 1
     local[order] = 2 * start[order] + pd.Series(start[order]).duplicated()
-    if marks_ends:
+    if seem_ends:
         text = f"Its timestamps run from {show(wall[0])} to midnight, so each is taken as the end of its step."
-        log.warnings.append(table.problem(None, position, text, "To mark starts, begin at 00:00."))
+        cure = f'To confirm that, add to case.toml: {convention.settings.line("stamps", "end")} (or else "start").'
+        log.warnings.append(table.problem(None, position, text, cure))
     _warn_of_odd_days(table, position, day[order], start[order], length, step is not None, log)
     absent = np.setdiff1d(np.arange(date.min(), date.max()), date).astype("datetime64[D]").astype(str).tolist()
     utc = None if offset is None else (start - offset)[step_of_row]
     by_row = day[step_of_row], hour[step_of_row], local[step_of_row]
-    return Clock(*by_row, utc, step and step / 3600, absent, length * marks_ends)
+    return Clock(*by_row, utc, step and step / 3600, absent, length * seem_ends, convention)
 
 
-def _parse(
-    table: Table, position: int, texts: Sequence[str], log: ProblemLog
-) -> tuple[np.ndarray, np.ndarray | None] | None:
-    """Each row's time on the clock, and its offset if the table has offsets."""
-    try:
-        stamps = read_stamps(texts)
-    except InputError as error:
-        raise InputError(table.problem(None, position, error.problems[0].text, error.problems[0].cure)) from None
-    if unreadable := [index for index, text in enumerate(texts) if text not in stamps]:
-        cure = "Write it as 2024-01-31 17:00, with an offset such as +01:00 if you wish."
-        log.add_each(unreadable, lambda n: table.problem(n, position, f"{quoted(texts[n])} is no timestamp.", cure))
-        return None
-    walls, offsets = zip(*(stamps[text] for text in texts), strict=True)
-    distinct = set(offsets)
-    if distinct == {None}:
-        return np.array(walls), None
-    if None in distinct:
-        text = "This timestamp has no offset, though others have one."
-        raise InputError(table.problem(offsets.index(None), position, text, "Give an offset to all or to none."))
-    if max(distinct) - min(distinct) > 3600:
-        text = "Its offsets differ by more than a clock change, so it is unclear where its days begin."
-        raise InputError(table.problem(None, position, text, "Give all timestamps in one time zone."))
-    return np.array(walls), np.array(offsets)
+def _offsets_in(zone: Zone, start: np.ndarray, repeat: np.ndarray, step: int, marks_ends: bool) -> list[np.ndarray]:
+    """The steps' leads over UTC, on each of a zone's clocks that fits them best. Clocks that agree count as one."""
+    found: list[tuple[int, np.ndarray]] = []
+    for clock in zone.clocks:
+        # The end of the step before a change is written on the old clock by some, and on the new by others.
+        for shift in [0, step][: 1 + marks_ends]:
+            utc = in_utc(start + shift, clock, repeat == 0)
+            if step > 3600:  # long steps may keep to the clock, and start at a time that it skips
+                utc = np.where(utc == NO_SUCH_TIME, in_utc(start + shift + 3600, clock, True), utc)
+            if (utc != NO_SUCH_TIME).all():
+                faults = len(_best_timeline(iter([utc - shift]), start, step)[1])
+                found.append((faults, start - utc + shift))
+                if not faults:
+                    break
+    fewest = min((faults for faults, _ in found), default=0)
+    best = list({offset.tobytes(): offset for faults, offset in found if faults == fewest}.values())
+    return best[:1] if len(zone.clocks) == 1 else best
 
 
 def _usual_step(times: np.ndarray) -> int | None:
@@ -117,16 +121,10 @@ def _timelines(
             yield wall
         return
     yield wall
-    for zone in _ZONES:
+    for clock in map(zoneinfo.ZoneInfo, CHANGING_ZONES):
         for shift in [0, step][: 1 + marks_ends]:
-            try:
-                times = pd.to_datetime(wall - shift, unit="s").tz_localize(
-                    zone, ambiguous=repeat == 0, nonexistent="NaT"
-                )
-            except zoneinfo.ZoneInfoNotFoundError:
-                return
-            if not times.hasnans:
-                yield times.as_unit("s").asi8
+            if ((instant := in_utc(wall - shift, clock, repeat == 0)) != NO_SUCH_TIME).all():
+                yield instant
 
 
 def _best_timeline(timelines: Iterator[np.ndarray], start: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:

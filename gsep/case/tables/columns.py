@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import re
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ from gsep.case.names import squashed
 from gsep.case.problems import MOST_OF_A_KIND, ProblemLog, quoted
 from gsep.case.tables.numbers import NumberColumn, read_numbers, truth_in
 from gsep.case.tables.table import Table
-from gsep.case.tables.units import header_spellings, measure, stem
+from gsep.case.tables.units import Scale, header_scale, stem
 from gsep.errors import Problem, listed, suggest
 from gsep.fields import Spec
 
@@ -38,11 +37,19 @@ _IN_OTHER_TOOLS = {
 
 def field_of(header: str, specs: Mapping[str, Spec]) -> tuple[str, int] | None:
     """The field that a header names, and the power of ten from the header's unit to the field's."""
-    plain, with_unit = _spellings(tuple(specs.items()))
-    if "%" not in header and squashed(header) in plain:
-        return plain[squashed(header)], 0
-    words, exponent = measure(header)
-    return (with_unit[words][0], exponent - with_unit[words][1]) if words in with_unit else None
+    found = _scaled_field(header, specs)
+    return (found[0], found[1].exponent) if found and found[1].divisor == 1 else None
+
+
+def _scaled_field(header: str, specs: Mapping[str, Spec]) -> tuple[str, Scale] | None:
+    plain = squashed(header)
+    for name, spec in specs.items():
+        is_like = spec.kind in (int, float) and plain.startswith(stem(name).replace("_", ""))
+        if is_like and (scale := header_scale(header, name, spec.unit)):
+            return name, scale
+        if plain == squashed(name) and "%" not in header:
+            return name, Scale()
+    return None
 
 
 def match_columns(
@@ -55,14 +62,14 @@ def match_columns(
     # A field's own header goes before an alias.
     for position in sorted(range(len(table.names)), key=lambda n: squashed(table.names[n]) in aliases):
         header = table.names[position]
-        name, exponent = field_of(header, specs) or (aliases.get(squashed(header)), 0)
+        name, scale = _scaled_field(header, specs) or (aliases.get(squashed(header)), Scale())
         if name is None or (name in found and squashed(header) in aliases):
             unknown.append(position)
         elif name in found:
             text = f"It gives {name}, as column {quoted(table.names[found[name].position])} does."
             log.errors.append(table.problem(None, position, text, "Keep one of them."))
         else:
-            found[name] = NumberColumn(position, specs[name].unit, exponent)
+            found[name] = NumberColumn(position, specs[name].unit, *scale)
     _log_unknown(table, unknown, {name: spec for name, spec in specs.items() if name not in found}, log)
     return found
 
@@ -110,13 +117,6 @@ def _read_words(table: Table, position: int, kind: type, log: ProblemLog) -> lis
     faulty = [index for index, value in enumerate(values) if value is None and texts[index]]
     log.add_each(faulty, lambda index: table.problem(index, position, f"{quoted(texts[index])} {text}", cure))
     return values
-
-
-@functools.cache
-def _spellings(specs: tuple[tuple[str, Spec], ...]) -> tuple[dict[str, str], dict[str, tuple[str, int]]]:
-    numeric = ((name, spec) for name, spec in specs if spec.kind in (int, float))
-    with_unit = {words: (name, n) for name, spec in numeric for words, n in header_spellings(name, spec.unit).items()}
-    return {squashed(name): name for name, _ in specs}, with_unit
 
 
 def _log_unknown(table: Table, positions: list[int], absent: Mapping[str, Spec], log: ProblemLog) -> None:

@@ -30,7 +30,7 @@ class Stamp(NamedTuple):
     offset: int | None
 
 
-def read_stamps(texts: Iterable[str]) -> dict[str, Stamp]:
+def read_stamps(texts: Iterable[str], order: str | None = None) -> dict[str, Stamp]:
     """The moment that each text names. Texts that name none are left out."""
     stamps, clock_times = {}, {}
     for text in set(texts):
@@ -39,23 +39,25 @@ def read_stamps(texts: Iterable[str]) -> dict[str, Stamp]:
             stamps[text] = stamp
         elif (parts := _STAMP.fullmatch(plain)) and (time := _time_of_day(parts)) is not None:
             clock_times[text] = parts["date"], time
-    dates = read_dates(date for date, _ in clock_times.values())
+    dates = read_dates((date for date, _ in clock_times.values()), order)
     for text, (date, time) in clock_times.items():
         if date in dates:
             stamps[text] = Stamp((dates[date] - _EPOCH).days * DAY_SECONDS + time.wall, time.offset)
     return stamps
 
 
-def read_dates(texts: Iterable[str]) -> dict[str, datetime.date]:
-    """The date that each text names. Raises if it is left open whether the day or the month comes first."""
+def read_dates(texts: Iterable[str], order: str | None = None) -> dict[str, datetime.date]:
+    """The date that each text names. `order` is "day first" or "month first". Raises if that is left open."""
     both = {text: _date_readings(text) for text in sorted(set(texts))}
+    if order is not None:
+        return {text: date for text, pair in both.items() if (date := pair[order == "month first"])}
     proofs = {pair.index(None) ^ 1 for pair in both.values() if pair.count(None) == 1}
     twofold = [text for text, pair in both.items() if None not in pair and pair[0] != pair[1]]
     if twofold and len(proofs) != 1:
         text = f"The date {quoted(twofold[0])} is ambiguous: its day or its month may come first."
         raise InputError(Problem(text, "Write dates with the year first, as in 2024-02-01."))
-    order = min(proofs, default=0)
-    return {text: date for text, pair in both.items() if (date := pair[order] or pair[1 - order])}
+    first = min(proofs, default=0)
+    return {text: date for text, pair in both.items() if (date := pair[first] or pair[1 - first])}
 
 
 def show(wall: int) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 from gsep.case.names import tidy
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.tables.table import Table
-from gsep.case.tables.units import exponent_of, is_currency
+from gsep.case.tables.units import Scale, is_currency, scale_of
 
 _NUMBER = re.compile(
     r"([$€£¥]?) ?([+-]?)([$€£¥]?)([\d.,'_ ]*\d[.,]?)(?:[eE]([+-]?\d{1,4}))? ?([^\d\s.,+-].*)?", re.ASCII
@@ -33,18 +33,19 @@ _TRUTH = {
 
 
 class NumberColumn(NamedTuple):
-    """Where a column is, the unit that it is wanted in, and the power of ten that its header calls for."""
+    """Where a column is, the unit that it is wanted in, and the `Scale` that its header calls for."""
 
     position: int
     unit: str = ""
     exponent: int = 0
+    divisor: float = 1.0
 
 
 def truth_in(text: str) -> bool | None:
     return _TRUTH.get(unicodedata.normalize("NFKC", tidy(text)).casefold().rstrip("."))
 
 
-def readings(text: str, unit: str = "", exponent: int = 0) -> tuple[float, float]:
+def readings(text: str, unit: str = "", exponent: int = 0, divisor: float = 1.0) -> tuple[float, float]:
     """The number if the decimal mark is a point, and if it is a comma. NaN where the text is no such number."""
     text = tidy(text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY))
     if text.casefold() in _INFINITE:
@@ -53,8 +54,8 @@ def readings(text: str, unit: str = "", exponent: int = 0) -> tuple[float, float
         return math.nan, math.nan
     before, sign, after, digits, power, suffix = parts.groups("")
     has_currency = bool(before or after) or is_currency(suffix)
-    shift = exponent_of(suffix, unit) if suffix and not is_currency(suffix) else exponent
-    if shift is None or (has_currency and "money" not in unit):
+    scale = scale_of(suffix, unit) if suffix and not is_currency(suffix) else Scale(exponent, divisor)
+    if scale is None or (has_currency and "money" not in unit):
         return math.nan, math.nan
 
     def value(form: re.Pattern[str]) -> float:
@@ -62,7 +63,7 @@ def readings(text: str, unit: str = "", exponent: int = 0) -> tuple[float, float
             return math.nan
         whole, mark, fraction = found.groups("")
         # Shifting the exponent, and not multiplying, makes 4.1 % exactly 0.041.
-        return float(f"{sign}{whole.replace(mark, '')}.{fraction}0e{int(power or 0) + shift}")
+        return float(f"{sign}{whole.replace(mark, '')}.{fraction}0e{int(power or 0) + scale.exponent}") / scale.divisor
 
     return value(_WITH_POINT), value(_WITH_COMMA)
 
@@ -80,9 +81,9 @@ def read_numbers(table: Table, columns: Sequence[NumberColumn], log: ProblemLog)
     if table.separator in (",", "") and (plain := _plain_numbers(table, columns)) is not None:
         return plain
     point, comma = np.empty((2, len(table), len(columns)))
-    for n, (position, unit, exponent) in enumerate(columns):
+    for n, (position, unit, exponent, divisor) in enumerate(columns):
         cells = table.cells[:, position].tolist()
-        known = {cell: readings(cell, unit, exponent) for cell in set(cells)}
+        known = {cell: readings(cell, unit, exponent, divisor) for cell in set(cells)}
         point[:, n], comma[:, n] = np.array([known[cell] for cell in cells]).reshape(-1, 2).T
     only_point, only_comma = ~np.isnan(point) & np.isnan(comma), np.isnan(point) & ~np.isnan(comma)
     values = np.where(only_comma, comma, point)
@@ -108,7 +109,7 @@ def read_numbers(table: Table, columns: Sequence[NumberColumn], log: ProblemLog)
 
 def _plain_numbers(table: Table, columns: Sequence[NumberColumn]) -> np.ndarray | None:
     """The numbers if all are written as Python writes them, which is quick to find out."""
-    if any(column.exponent for column in columns):
+    if any(column.exponent or column.divisor != 1 for column in columns):
         return None
     values = np.full((len(table), len(columns)), np.nan)
     for n, column in enumerate(columns):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from gsep.case import limits
 from gsep.case.names import name_in, squashed, tidy
 from gsep.case.problems import ProblemLog, quoted
+from gsep.case.tables.zones import ZONE_NAME
 from gsep.errors import InputError, Problem, listed
 
 Row = list[str]
@@ -23,6 +24,14 @@ _COMMENT = re.compile(r"\s*(#(\s|$)|```)")
 _UNIT = re.compile(r"\[.*\]|\(.*\)|units?|-|%|h|p\.?u\.?|([^/]*/)?[kMG]Wh?(/.*)?", re.IGNORECASE)
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe)\W*", re.IGNORECASE)
+
+
+def header_word(header: str) -> str:
+    """A header as `squashed` gives it, without a unit in brackets or the time zone of a column of times."""
+    word = squashed(re.split(r"[(\[]", header, maxsplit=1)[0])
+    if re.search("time|date|hour|mtu|interval|utc", word):
+        word = squashed(re.sub(rf"{ZONE_NAME}|(?<=[a-z])UTC|\bin\b|[(\[].*", "", header[:200])) or "timestamp"
+    return word
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class Expected:
         """The score and the position of the row most like the header. The score's first part is 0 if none is."""
         best: tuple[tuple[int, ...], int] = ((0,), 0)
         for position, row in enumerate(self.top_of(rows)):
-            words = {squashed(cell.partition("(")[0]) for cell in row if not cell[:1].isdigit()}
+            words = {header_word(cell) for cell in row if not cell[:1].isdigit()}
             if (known := len(words & self.columns)) and not _is_comment(row, len(row) + 1):
                 score = (known, sum(cell.strip() in self.names for cell in row), len(row))
                 best = max(best, (score, position), key=lambda candidate: candidate[0])
@@ -57,7 +66,10 @@ class Expected:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, under their header. `rows` has each row's number in the file; a sheet has no `separator`."""
+    """Cells as text, under their header. `rows` has each row's number in the file; a sheet has no `separator`.
+
+    `comments` is the text above the header.
+    """
 
     file: str
     separator: str
@@ -65,7 +77,7 @@ class Table:
     header_row: int
     rows: np.ndarray
     cells: np.ndarray
-    titles: list[str] = field(default_factory=list)
+    comments: str = ""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -77,6 +89,10 @@ class Table:
     @cached_property
     def blank(self) -> np.ndarray:
         return np.asarray((self.cells == "") | np.strings.isspace(self.cells))
+
+    def taking(self, rows: np.ndarray) -> Table:
+        """The table with only some of its rows, given by a mask or by their indices."""
+        return replace(self, rows=self.rows[rows], cells=self.cells[rows])
 
     def texts(self, position: int) -> list[str]:
         """The names in a column, with "" for a blank."""
@@ -130,8 +146,20 @@ def build_table(file: str, separator: str, rows: Iterator[Row], expected: Expect
         header, cells = list(itertools.compress(header, named)), cells[:, named]
         used = (np.strings.strip(cells) != "").any(axis=1)
         numbers, cells = numbers[used], cells[used]
-    titles = [cell for row in top[:position] if not _is_comment(row, len(row) + 1) for cell in row if cell.strip()]
-    return Table(file, separator, header, position + 1, numbers, cells, titles)
+    comments = "\n".join((separator or ",").join(row) for row in top[:position])
+    return Table(file, separator, header, position + 1, numbers, cells, comments)
+
+
+def refuse_too_long(file: str, rows: Iterator[Row], expected: Expected) -> None:
+    """Count a table's rows, which is much quicker than keeping them."""
+    top = expected.top_of(rows)
+    position = expected.best_row(top)[1]
+    width = max(len(top[position]), 1)
+    body = itertools.chain(top[position + 1 :], rows)
+    data = (row for row in body if "".join(row).strip() and not ("#" in row[0] and _is_comment(row, width)))
+    count = sum(1 for _ in itertools.islice(data, min(expected.most_rows, limits.TABLE_CELLS // width) + 1))
+    limits.refuse_above(expected.most_rows, count, "rows", file)
+    limits.refuse_above(limits.TABLE_CELLS, count * width, "cells", file)
 
 
 def _is_comment(row: Row, width: int) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import re
@@ -10,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gsep.case import limits
-from gsep.case.problems import ProblemLog
-from gsep.case.tables.table import Expected, Row, Table, build_table
+from gsep.case.problems import ProblemLog, quoted
+from gsep.case.tables.table import Expected, Row, Table, build_table, refuse_too_long
 from gsep.errors import InputError, Problem
 
 _MARKS = {
@@ -24,10 +25,22 @@ _MARKS = {
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SEPARATORS = ",;\t|"
 _SAVE_AS_UTF8 = 'Save it as "CSV UTF-8", or as plain UTF-8 text.'
+_OPENING_COMMENTS = re.compile(rb"(?:[ \t]*(?:#[ \t][^\r\n]*)?(?:\r\n?|\n)){0,100}")
+_SET_ENCODING = (
+    'Save it as UTF-8, or name its encoding in case.toml, as in: files.encoding = "windows-1252" '
+    '(or "windows-1250", "windows-1251", "gbk", "shift-jis", "macroman").'
+)
 
 
-def read_utf8(path: Path, file: str, most_bytes: int) -> bytes:
-    """A text file's content in UTF-8, whichever common encoding it has."""
+def read_utf8(
+    path: Path,
+    file: str,
+    most_bytes: int,
+    log: ProblemLog | None = None,
+    encoding: str | None = None,
+    cure: str = _SAVE_AS_UTF8,
+) -> bytes:
+    """A text file's content in UTF-8. One that is not Unicode has `encoding`, or else Windows-1252, which is logged."""
     try:
         limits.refuse_above(most_bytes, path.stat().st_size, "bytes", file)
         data = path.read_bytes()
@@ -41,21 +54,49 @@ def read_utf8(path: Path, file: str, most_bytes: int) -> bytes:
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     if not encodings and data.isascii():
         return data
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding).encode()
-        except UnicodeError:
-            continue
-    raise InputError(Problem("Its encoding is not UTF-8, UTF-16 or Windows-1252, or is damaged.", _SAVE_AS_UTF8, file))
+    with contextlib.suppress(UnicodeError):
+        return data.decode(encodings[0] if encodings else "utf-8").encode()
+    if not encodings:
+        with contextlib.suppress(UnicodeError):
+            text = data.decode(encoding or "cp1252")
+            if encoding is None and log is not None:
+                log.warnings.append(_assumed_encoding(text, file, cure))
+            return text.encode()
+    said = f"Its encoding is not UTF-8, UTF-16 or {encoding or 'Windows-1252'}, or is damaged."
+    raise InputError(Problem(said, cure, file))
 
 
-def read_text_table(path: Path, file: str, expected: Expected, log: ProblemLog) -> Table:
-    data = read_utf8(path, file, limits.TEXT_FILE_BYTES)
+def _assumed_encoding(text: str, file: str, cure: str) -> Problem:
+    """Nothing in a file tells these encodings apart, so the warning shows a word that the user can judge."""
+    first = re.search(r"[^\0-\x7f]", text)
+    at = first.start() if first else 0
+    word = re.split(r'[\s,;|"]', text[max(at - 30, 0) : at])[-1] + re.split(r'[\r\n\t,;"]', text[at : at + 30])[0]
+    said = f"It is not UTF-8, so it is taken as Windows-1252, in which it has {quoted(word)}."
+    return Problem(said, cure, file, text.count("\n", 0, at) + 1)
+
+
+def read_text_table(path: Path, file: str, expected: Expected, log: ProblemLog, encoding: str | None = None) -> Table:
+    """`encoding` is the case's setting, which is "" if it has none. It is None for a table outside a case."""
+    cure = _SAVE_AS_UTF8 if encoding is None else _SET_ENCODING
+    data = read_utf8(path, file, limits.TEXT_FILE_BYTES, log, encoding or None, cure)
+    if b'"' in (opening := data[: _opening_length(data)]):  # in a comment, a quote is no part of the table
+        data = (
+            re.sub(rb"#[^\r\n]*", lambda line: b'"%b"' % line[0].replace(b'"', b'""'), opening) + data[len(opening) :]
+        )
     separator = max(_SEPARATORS, key=lambda each: _header_score(data, each, expected))
     if b'" ' in data:  # the csv module takes a space after a closing quote for a fault
         quoted_cell = rb'((?:^|%b) *"(?:[^"]|"")*+") *' % re.escape(separator).encode()
         data = re.sub(quoted_cell, rb"\1", data, flags=re.MULTILINE)
+    lines = max(data.count(b"\n"), data.count(b"\r")) + 1
+    if lines > expected.most_rows or lines + data.count(separator.encode()) > limits.TABLE_CELLS:
+        with contextlib.suppress(csv.Error):
+            refuse_too_long(file, _rows(data, separator, strict=False), expected)
     return build_table(file, separator, _checked_rows(data, separator, file), expected, log)
+
+
+def _opening_length(data: bytes) -> int:
+    """How many bytes the comments at a file's start take."""
+    return found.end() if (found := _OPENING_COMMENTS.match(data)) else 0
 
 
 def _rows(data: bytes, separator: str, strict: bool) -> Iterator[Row]:

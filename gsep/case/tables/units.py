@@ -1,60 +1,87 @@
-"""Units in headers and beside numbers, and the power of ten that takes each to the unit of its field."""
+"""Units in headers and beside numbers, and the scale that takes each to the unit of its field."""
 
 from __future__ import annotations
 
 import functools
+import math
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
-_WORD = re.compile(r"[^\W_]+|[%/$€£¥]")
-_POWER = re.compile(r"([kmgt]?)(wh?)")
-_PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
-_MONEY = {"money", "usd", "eur", "gbp", "chf", "cad", "aud", "jpy", "cny", *"$€£¥"}
-_SYNONYMS = {
-    **dict.fromkeys(("hour", "hours", "hr", "hrs"), "h"),
-    **dict.fromkeys(("years", "yr", "yrs"), "year"),
-    **dict.fromkeys(("pct", "percent"), "%"),
-    **{"per": "/", "seconds": "s", "tonnes": "t", "days": "day", "a": "", "an": "", "in": ""},
+_WORD = re.compile(r"[^\W_]+|[%/$€£¥¢]")
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_MONEY = {"money", "usd", "eur", "euro", "gbp", "chf", "cad", "aud", "nzd", "jpy", "cny", *"$€£¥"}
+_HUNDREDTH = Fraction(1, 100)
+# Each word's dimension and size. Wh is not W times h, nor a year 8,760 h: a cost per MWh is none per kW a year.
+_UNITS: dict[str, tuple[str, Fraction | int]] = {
+    **{f"{prefix}{unit}": (unit, size) for prefix, size in _PREFIXES.items() for unit in ("w", "wh")},
+    **{f"{prefix}{name}": ("money", _PREFIXES[prefix]) for prefix in ("", "k", "m") for name in _MONEY},
+    **dict.fromkeys(("c", "ct", "cent", "cents", "¢", "p", "pence"), ("money", _HUNDREDTH)),
+    **dict.fromkeys(("%", "pct", "percent"), ("share", _HUNDREDTH)),
+    **dict.fromkeys(("fraction", "pu"), ("share", 1)),
+    **dict.fromkeys(("t", "tonne", "tonnes"), ("t", 1)),
+    **{"kt": ("t", 1000), "kg": ("t", Fraction(1, 1000)), "g": ("t", Fraction(1, 10**6))},
+    **dict.fromkeys(("lb", "lbs"), ("t", Fraction("0.00045359237"))),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), ("h", Fraction(1, 3600))),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), ("h", Fraction(1, 60))),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), ("h", 1)),
+    **dict.fromkeys(("d", "day", "days"), ("h", 24)),
+    **dict.fromkeys(("a", "y", "yr", "yrs", "year", "years"), ("year", 1)),
+    **dict.fromkeys(("mo", "month", "months"), ("year", Fraction(1, 12))),
 }
+_COUNTED = ("money", "t", "share")  # what a unit counts, which may go without saying: "per MW" of a cost
+_RESPELT = (
+    (r"\bper unit\b|\bp\.u\b", "pu"),
+    (r"\b(?:us|nz|[acr])\$", "$"),
+    (r"\b([km]) ?([$€£¥])|([$€£¥]) ?([km])\b", r" \1\4usd "),
+    (r"(?<=[gtb]) ?co2(?:-?eq?)?\b", ""),
+    (r"\b(?:per\b|an? (?=\w))", "/"),
+    (r"\b(?:in|time|1)\b", ""),
+)
 _STARTS_A_UNIT = re.compile(r"_(per|[km]wh?|hours|years|pu|s)(_|$).*")
 
 
-class Measure(NamedTuple):
-    """Words with the prefix taken off any W or Wh, and the power of ten that the prefix stood for."""
+class Scale(NamedTuple):
+    """A number is shifted by a power of ten, which is exact, and then divided."""
 
-    words: str
-    exponent: int
-
-
-@functools.lru_cache(maxsize=4096)
-def measure(text: str) -> Measure:
-    """Both "Investment ($/MW)" and "investment_per_mw" give ("investment/W", -6)."""
-    words: list[str] = []
-    exponent = 0
-    for word in _WORD.findall(unicodedata.normalize("NFKC", text).casefold()):
-        word = _SYNONYMS.get(word, word)
-        if power := _POWER.fullmatch(word):
-            exponent = _PREFIXES[power[1]] * (-1 if words[-1:] == ["/"] else 1)
-            words.append(power[2].capitalize())
-        elif word == "%":
-            exponent = -2
-            words.append(word)
-        elif word not in _MONEY and not (word == "/" and "/" in words and words[-1] in ("W", "Wh")):
-            words.append(word)
-    return Measure("".join(words), exponent)
+    exponent: int = 0
+    divisor: float = 1.0
 
 
-def spellings(unit: str) -> list[str]:
-    """The ways to write a field's unit, apart from prefixes."""
-    return [unit, "fraction", "pu", "%"] if unit in ("fraction", "per unit", "") else [unit]
+class _Measure(NamedTuple):
+    powers: frozenset[tuple[str, int]]
+    counted: frozenset[str]
+    size: Fraction
+
+
+def scale_of(written: str, unit: str) -> Scale | None:
+    """From a written unit to a field's. None if it is a unit of something else."""
+    return _scale(words, unit, unit) if (words := _words(written)) else None
 
 
 def exponent_of(written: str, unit: str) -> int | None:
-    """The power of ten from a written unit to a field's, or None if it is a unit of something else."""
-    found = measure(written)
-    if any(found.words == measure(each).words for each in spellings(unit)) and found.words:
-        return found.exponent - measure(unit).exponent
+    """The same, where only a power of ten will do."""
+    return scale.exponent if (scale := scale_of(written, unit)) and scale.divisor == 1 else None
+
+
+def header_scale(header: str, column: str, unit: str) -> Scale | None:
+    """From the unit of a header to a column's. None unless it is that column's name with a unit that converts.
+
+    The unit may take the place of the one in the name, as in investment_per_mw, or follow it: "co2_per_mwh (kg/MWh)".
+    """
+    words, name = _words(header), stem(column).replace("_", "")
+    start = next((n for n in range(1, 6) if "".join(words[:n]) == name), None)
+    if start is None:
+        return None
+    in_name, rest = column.removeprefix(stem(column)), words[start:]
+    for cut in range(len(rest) + 1):
+        if cut == 0 or _scale(rest[:cut], in_name, unit):
+            scale = _scale(rest[cut:], unit, unit) if rest[cut:] else None
+            if scale := scale or _scale(rest[cut:], in_name, unit):
+                return scale
     return None
 
 
@@ -67,8 +94,38 @@ def stem(column: str) -> str:
     return _STARTS_A_UNIT.sub("", column)
 
 
-def header_spellings(column: str, unit: str) -> dict[str, int]:
-    """The words of each header that may stand for a numeric column, and the exponent that the column itself has."""
-    headers = [f"{name} {each}" for name in (column, stem(column)) for each in spellings(unit) if each]
-    found = (measure(header) for header in (*headers, column))
-    return {each.words: 0 if "%" in each.words else each.exponent for each in found}
+@functools.lru_cache(maxsize=4096)
+def _words(text: str) -> tuple[str, ...]:
+    text = unicodedata.normalize("NFKC", text[:200]).casefold().replace("_", " ")
+    for pattern, spelling in _RESPELT:
+        text = re.sub(pattern, spelling, text)
+    return tuple(_WORD.findall(text))
+
+
+def _measure(words: Sequence[str]) -> _Measure:
+    """All that follows a stroke divides, as in $/kW-year."""
+    powers: Counter[str] = Counter()
+    counted, size, sign = set(), Fraction(1), 1
+    for word in words:
+        dimension, amount = _UNITS.get(word, (word, 1))
+        if word == "/":
+            sign = -1
+        elif dimension in _COUNTED:
+            counted.add(dimension)
+            size *= amount
+        else:
+            powers[dimension] += sign
+            size *= Fraction(amount) ** sign
+    return _Measure(frozenset(powers.items()), frozenset(counted), size)
+
+
+def _scale(words: Sequence[str], wanted: str, unit: str) -> Scale | None:
+    """From these words to `wanted`, which is a field's `unit` or the part of it that the field's name spells."""
+    found, goal = _measure(words), _measure(_words(wanted))
+    if found.powers != goal.powers or not found.counted <= _measure(_words(unit or "fraction")).counted:
+        return None
+    ratio = found.size / goal.size
+    if ratio != 1 and unit in ("s", "days"):  # "Inertia H" is not in hours, and a day's weight is a count
+        return None
+    exponent = round(math.log10(ratio))
+    return Scale(exponent) if Fraction(10) ** exponent == ratio else Scale(0, float(1 / ratio))
