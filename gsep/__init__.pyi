@@ -1,3 +1,4 @@
+from . import modelling as modelling
 from .analysis.compare import out_of_sample as out_of_sample
 from .analysis.revenues import revenues as revenues
 from .analysis.sampling import sample_outages as sample_outages
@@ -44,6 +45,7 @@ from .model import Block as Block
 from .model import Findings as Findings
 from .model import Model as Model
 from .model import Review as Review
+from .model.ledgers import Headroom as Headroom
 from .plan import Plan as Plan
 from .planner import Planner as Planner
 from .report.page import write_report as write_report

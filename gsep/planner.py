@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import operator
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -21,8 +22,10 @@ from gsep.methods.diagnosis import diagnose
 from gsep.methods.earlier_plan import missed_limits, repricing_warnings
 from gsep.methods.search import Progress, Run
 from gsep.methods.tabulation import merged
+from gsep.model import Model
 from gsep.model.block import Block, block_name
-from gsep.model.composition import PLANNER, Recipe
+from gsep.model.composition import Recipe
+from gsep.model.contents import PLANNER
 from gsep.model.fixing import Given, decisions_of
 from gsep.plan import Cost, Plan
 from gsep_solvers import SOLVERS, Limits, SolverSettings, Status
@@ -31,6 +34,21 @@ SomeBlock = TypeVar("SomeBlock", bound=Block)
 _CHOICES = {"solver": SOLVERS, "formulation": ("compact", "literal"), "method": ("auto", "direct", "benders")}
 _LEAST = {"gap": 0, "time_limit": 0, "workers": 1}
 _ALWAYS_REPORTED = ("investment", "operation", "unserved", "contingency")
+
+
+@dataclass(frozen=True)
+class Rule(Block):
+    """One constraint, with its price."""
+
+    name: str
+    constraint: Callable[[Model], Any]
+
+    def couple(self, m: Model) -> None:
+        m.price(self.name, m.require(self.name, self.constraint(m)))
+
+
+class _DailyRule(Rule):
+    splits_by_day = True
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,16 @@ class Planner:
     def adding(self, *blocks: Block) -> Planner:
         """This Planner with more blocks."""
         return replace(self, blocks=(*self.blocks, *blocks))
+
+    def requiring(self, name: str, constraint: Callable[[Model], Any], *, splits_by_day: bool = False) -> Planner:
+        """This Planner with one more constraint, which a function makes from the `Model`. Its price has the `name`.
+
+        `splits_by_day` is as for a `Block`.
+        """
+        if not callable(constraint):
+            example = 'lambda m: m.lookup("built_mw", "wind") >= 100'
+            raise InputError(Problem(f"The rule {name!r} is no function.", f"Give one of the model: {example}."))
+        return self.adding((_DailyRule if splits_by_day else Rule)(name, constraint))
 
     def without(self, *blocks: type[Block] | str) -> Planner:
         """This Planner without the blocks of some types or names."""
@@ -124,9 +152,12 @@ class Planner:
         }
         capacities = "planned" if not recipe.given else "fixed" if recipe.given.exactly else "at least"
         figures = {"requested_gap": run.gap, "capacities": capacities}
-        figures |= {
-            name: value for name, value in (("shadow_prices", whole.shadow_prices), ("user_costs", user_costs)) if value
+        optional = {
+            "shadow_prices": whole.shadow_prices,
+            "absent_prices": whole.absent_prices,
+            "user_costs": user_costs,
         }
+        figures |= {name: value for name, value in optional.items() if value}
         plan = Plan(
             planner=self,
             status="optimal" if run.is_within(run.gap) else "feasible",
@@ -144,7 +175,7 @@ class Planner:
         findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
         tables, warnings = dict(plan.tables), [*run.warnings, *whole.warnings, *repricing_warnings(recipe)]
         for found in findings:
-            figures = _added(figures, found.figures)
+            figures = _added(figures, found.figures, found.combine)
             tables |= found.tables
             warnings += found.warnings
         return replace(
@@ -209,10 +240,12 @@ def _stop_of(run: Run) -> str | None:
     )
 
 
-def _added(figures: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+def _added(figures: Mapping[str, Any], more: Mapping[str, Any], combine: Mapping[str, Any]) -> dict[str, Any]:
     total = dict(figures)
     for name, value in more.items():
-        if name in total:
-            value = _added(total[name], value) if isinstance(value, Mapping) else total[name] + value
+        if name in total and isinstance(value, Mapping):
+            value = _added(total[name], value, combine)
+        elif name in total:
+            value = combine.get(name, operator.add)(total[name], value)
         total[name] = value
     return total

@@ -14,6 +14,7 @@ LAYERS = [
     {"assets", "economics", "horizon", "selection"},
     {"plan"},
     {"model"},
+    {"modelling"},
     {"blocks", "methods"},
     {"planner"},
     {"case"},

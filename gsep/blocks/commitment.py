@@ -8,16 +8,28 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gsep.assets import Generator
-from gsep.blocks.base import BuiltIn, chosen
-from gsep.blocks.generators import Fleet
-from gsep.errors import InputError, Problem, listed
-from gsep.fields import column, declared
-from gsep.horizon import Steps
-from gsep.model import Model
-from gsep.model.algebra import Term, flat, incidence, pick, spread, times
-from gsep.model.ledgers import SeparateUnits
-from gsep.model.products import product
+from gsep.modelling import (
+    Block,
+    Fleet,
+    Generator,
+    InputError,
+    Model,
+    Problem,
+    SeparateUnits,
+    Steps,
+    Term,
+    chosen,
+    column,
+    field,
+    flat,
+    incidence,
+    listed,
+    pick,
+    post_by_row,
+    product,
+    spread,
+    times,
+)
 
 _NEEDS_COMMITMENT = ("min_output", "no_load_cost_per_mw_h", "start_cost_per_mw", "min_up_hours", "min_down_hours")
 _NO_UNIT_MW = 99_000  # such a size means "no limit", and solvers cannot tell a small share of it from off
@@ -28,7 +40,7 @@ def _is_committed(unit: Generator) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CommitmentBlock(BuiltIn):
+class CommitmentBlock(Block):
     """How much of each generator is online. A day's last step precedes its first.
 
         min_output × online ≤ output ≤ factor × online        start ≥ online(t) − online(t−1)
@@ -37,10 +49,11 @@ class CommitmentBlock(BuiltIn):
     A unit with no minimum output, no-load cost, start cost or minimum time is always online.
     """
 
-    mode: str = declared(
-        str, "Any share of capacity may be online, or each unit is on or off.", "linear", choices=("linear", "integer")
+    mode: str = field(
+        "linear", doc="Any share of capacity may be online, or each unit is on or off.", choices=("linear", "integer")
     )
     name: str = "commitment"
+    splits_by_day = keeps_own_tables = True
 
     def announce(self) -> Iterable[object]:
         return [SeparateUnits(_is_committed)] if self.mode == "integer" else []
@@ -56,10 +69,10 @@ class CommitmentBlock(BuiltIn):
                 placed = chosen_online @ incidence(np.flatnonzero(committed), len(committed))
                 online = placed if committed.all() else placed + times(1.0 - committed, capacity)
                 self._amend(m, fleet, committed, placed, online)
-            fleet.post_table(m, "online", online)
+            post_by_row(m, fleet, "online", online)
 
     def _commit(self, m: Model, fleet: Fleet, committed: np.ndarray, suffix: str) -> Term:
-        units = [unit for unit, keep in zip(fleet.units, committed, strict=True) if keep]
+        units = chosen(fleet.units, committed)
         names, capacity = chosen(fleet.names, committed), pick(fleet.capacity_mw, committed)
         if self.mode == "integer":
             online = _whole_units_online(m, units, capacity, suffix)
@@ -85,23 +98,22 @@ class CommitmentBlock(BuiltIn):
     def _amend(self, m: Model, fleet: Fleet, committed: np.ndarray, placed: Term, online: Term) -> None:
         """`placed` is what is online of the committed units, and 0 for the others; `online` covers all."""
         floor = times(column(fleet.units, "min_output"), placed)
+        mws = times(column(fleet.units, "inertia_s"), online)
+        room = {"up_mw": times(fleet.factor, online) - fleet.output_mw, "down_mw": fleet.output_mw - floor}
         m.amend(fleet, floor_mw=floor)
+        m.amend(fleet.room, **room)
+        m.amend(fleet.online, values=online)
+        m.amend(fleet.spinning, values=mws)
         if fleet.offer:
             governed = np.isin(fleet.names, fleet.offer.keys)
             nameplate = placed + np.where(committed, 0, column(fleet.units, "nameplate_mw"))
-            amended = {
-                "up_mw": times(fleet.factor, online) - fleet.output_mw,
-                "down_mw": fleet.output_mw - floor,
-                "size_mw": online,
-                "nameplate_mw": nameplate,
-            }
+            amended = room | {"size_mw": online, "nameplate_mw": nameplate}
             if self.mode == "integer":
                 amended["size_when_on_mw"] = spread(times(committed * 1.0, fleet.capacity_mw), fleet.factor.shape)
             m.amend(fleet.offer, **{name: pick(term, governed) for name, term in amended.items()})
         if fleet.inertia:
             spins = np.isin(fleet.names, fleet.inertia.keys)
-            mws = pick(times(column(fleet.units, "inertia_s"), online), spins)
-            m.amend(fleet.inertia, mws=mws, free=fleet.inertia.free & ~committed[spins])
+            m.amend(fleet.inertia, mws=pick(mws, spins), free=fleet.inertia.free & ~committed[spins])
 
 
 def _whole_units_online(m: Model, units: Sequence[Generator], capacity: Term, suffix: str) -> Term:

@@ -7,15 +7,26 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gsep.blocks.base import KW_PER_MW, NEGLIGIBLE_MW, BuiltIn, chosen
 from gsep.blocks.contingency.outages import OutageRules
-from gsep.blocks.storage import Stores
-from gsep.errors import InputError
-from gsep.fields import column, declared
-from gsep.model import Findings, Model, Review
-from gsep.model.algebra import Term, incidence, pick, times
-from gsep.model.ledgers import Meter
-from gsep.plan import Plan
+from gsep.modelling import (
+    KW_PER_MW,
+    NEGLIGIBLE_MW,
+    Block,
+    Findings,
+    InputError,
+    Meter,
+    Model,
+    Plan,
+    Review,
+    Stores,
+    Term,
+    chosen,
+    column,
+    field,
+    incidence,
+    pick,
+    times,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +38,15 @@ class _Wear:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DegradationBlock(BuiltIn):
+class DegradationBlock(Block):
     """For each store with a cycle_life, in each scenario:
 
     Σ hours × (discharge + expected extra discharge after outages) ≤ limit × annuity × cycle_life × E
     """
 
-    limit: float = declared(float, "Yearly wear, as a share of the annuity on energy capacity.", 1.0, at_least=0)
+    limit: float = field(1.0, doc="Yearly wear, as a share of the annuity on energy capacity.", least=0)
     name: str = "degradation"
+    splits_by_day = keeps_own_tables = True
 
     def revise(self, m: Model) -> None:
         if not m.find(Stores):
@@ -44,7 +56,7 @@ class DegradationBlock(BuiltIn):
                 self._limit(m, group, wears, f"_{number}" if number > 1 else "")
 
     def _limit(self, m: Model, group: Stores, wears: np.ndarray, suffix: str) -> None:
-        stores = [store for store, keep in zip(group.stores, wears, strict=True) if keep]
+        stores = chosen(group.stores, wears)
         names = [store.name for store in stores]
         throughput_mw, responds = pick(group.discharge_mw, wears), column(stores, "responds") > 0
         m.table("wearing_discharge", throughput_mw, over=names)

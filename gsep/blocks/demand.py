@@ -4,32 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gsep.blocks.base import NEGLIGIBLE_MW, BuiltIn
-from gsep.errors import readable
-from gsep.horizon import Horizon, Steps, as_series_table
-from gsep.model import Findings, Model
-from gsep.plan import Plan
+from gsep.modelling import (
+    NEGLIGIBLE_MW,
+    Block,
+    Findings,
+    Load,
+    Model,
+    Plan,
+    Steps,
+    as_series_table,
+    blocks_of,
+    readable,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Load:
-    """A demand block's total in every step of the whole horizon, whichever steps are being modelled."""
-
-    block: DemandBlock
-    horizon: Horizon
-
-    @cached_property
-    def total_mw(self) -> np.ndarray:
-        return np.asarray(self.block.scaled_mw(self.horizon.steps).sum(axis=1))
-
-
-@dataclass(frozen=True, eq=False)
-class DemandBlock(BuiltIn):
+class DemandBlock(Block):
     """Demand at each bus. What is negative feeds in.
 
         0 ≤ unserved ≤ max(0, demand), at the cost of [economics] unserved_cost
@@ -41,6 +35,7 @@ class DemandBlock(BuiltIn):
     mw: Any
     _: KW_ONLY
     name: str = "demand"
+    splits_by_day = keeps_own_tables = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mw", as_series_table(self.mw, "Demand"))
@@ -61,11 +56,12 @@ class DemandBlock(BuiltIn):
         if math.isfinite(cost):
             m.hourly_cost("unserved", cost * unserved)
         m.tally("demand_mw", demand.sum(axis=1))
-        m.publish(Load(self, m.steps.horizon))
+        m.publish(Load(self.scaled_mw))
+        m.quantity("demand_mw", demand, over=buses, table="buses")
         m.table("unserved", unserved, over=buses, shared=True)
 
     def summarise(self, plan: Plan) -> Findings | None:
-        if self is not min(plan.planner.find(DemandBlock), key=lambda block: block.name):
+        if self is not min(blocks_of(plan.planner.blocks, "demand"), key=lambda block: block.name):
             return None  # all demand blocks share one table
         shed_mw, weight = plan.unserved.to_numpy().sum(axis=1), plan.planner.horizon.steps.weight
         short = shed_mw > NEGLIGIBLE_MW

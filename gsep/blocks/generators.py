@@ -9,53 +9,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gsep.assets import Generator
-from gsep.blocks.base import BuiltIn, annuity_per_mw, check_unique, chosen, describe, post_trips, post_upkeep
-from gsep.errors import InputError, Problem, suggest
-from gsep.fields import column, table
-from gsep.horizon import Steps, as_series_table
-from gsep.model import Findings, Model, Review
-from gsep.model.algebra import Term, incidence, pick, rows_of, times
-from gsep.model.ledgers import Inertia, Offer, SeparateUnits
-from gsep.plan import Plan
+from gsep.modelling import (
+    Block,
+    Findings,
+    Fleet,
+    Generator,
+    InputError,
+    Model,
+    Plan,
+    Problem,
+    Review,
+    SeparateUnits,
+    Steps,
+    Term,
+    annuity_per_mw,
+    as_series_table,
+    check_unique,
+    chosen,
+    column,
+    describe_plants,
+    incidence,
+    pick,
+    post_by_row,
+    post_plants,
+    rows_of,
+    spread,
+    suggest,
+    table,
+    times,
+)
 
 KIND = "generator"
 _SHARED_BY_UNITS = ("existing_mw", "candidate_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "max_mwh_per_year")
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
-    """A generator block's variables. A column is a row of the case, or one unit of a row whose units are separate."""
-
-    block: str
-    units: tuple[Generator, ...]
-    rows: tuple[str, ...]  # the case's name for each column
-    built_mw: Term
-    retired_mw: Term
-    capacity_mw: Term
-    factor: np.ndarray
-    output_mw: Term
-    offer: Offer | None
-    inertia: Inertia | None
-    floor_mw: Term = None  # ramps count from here
-
-    @property
-    def names(self) -> list[str]:
-        return [unit.name for unit in self.units]
-
-    @property
-    def separate(self) -> np.ndarray:
-        return np.array([unit.name != row for unit, row in zip(self.units, self.rows, strict=True)])
-
-    def post_table(self, m: Model, name: str, values: Term) -> None:
-        """Report an amount by row, and also by unit where units are separate."""
-        m.table(name, values, over=self.rows)
-        if self.separate.any():
-            m.table(f"unit_{name}", pick(values, self.separate), over=chosen(self.names, self.separate))
-
-
-@dataclass(frozen=True, eq=False)
-class GeneratorBlock(BuiltIn):
+class GeneratorBlock(Block):
     """Generators that exist or may be built.
 
         capacity = existing + built − retired        0 ≤ output ≤ capacity × factor
@@ -69,6 +58,7 @@ class GeneratorBlock(BuiltIn):
     profiles: Any = None
     _: KW_ONLY
     name: str = "generators"
+    splits_by_day = keeps_own_tables = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -108,31 +98,40 @@ class GeneratorBlock(BuiltIn):
         m.require("within_capacity", output <= available, over=names)
         m.inject(buses, output)
         m.annual_cost("investment", annuity_per_mw(m, units) @ built)
-        post_upkeep(m, units, capacity)
         m.hourly_cost("operation", output @ column(units, "marginal_cost"))
 
-        post_trips(m, units, output, units=column(units, "units"), may_withdraw=False)
+        post_plants(m, units, capacity, output, may_withdraw=False)
+        ramps = {f"ramp_{way}": column(units, f"ramp_{way}_mw_per_h") for way in ("up", "down")}
+        room = m.offer_headroom(buses, key=names, rows=rows, up=available - output, down=output, **ramps)
         offer = inertia = None
         if (governed := column(units, "droop", 0) > 0).any():
             offer = m.offer_response(
                 chosen(buses, governed),
                 key=chosen(names, governed),
-                up=pick(available - output, governed),
+                up=pick(room.up_mw, governed),
                 down=pick(output, governed),
                 droop=column(units, "droop")[governed],
                 size=pick(capacity, governed),
                 nameplate=column(units, "nameplate_mw")[governed],
             )
+        mws, produces = times(column(units, "inertia_s"), capacity), column(units, "max_output") > 0
         if (spins := column(units, "inertia_s") > 0).any():
-            mws, produces = times(column(units, "inertia_s"), capacity), column(units, "max_output") > 0
             inertia = m.offer_inertia(
                 chosen(buses, spins), pick(mws, spins), key=chosen(names, spins), free=produces[spins]
             )
-        fleet = m.publish(Fleet(self.name, units, rows, built, retired, capacity, factor, output, offer, inertia))
+        online, spinning = (
+            m.quantity(name, spread(amount, factor.shape), over=rows)
+            for name, amount in (("online_mw", capacity), ("inertia_mws", mws))
+        )
+        fleet = m.publish(
+            Fleet(
+                self.name, units, rows, built, retired, capacity, factor, output, offer, inertia, room, online, spinning
+            )
+        )
         _limit_energy(m, fleet)
         _tally(m, fleet)
-        describe(m, KIND, self.generators)
-        fleet.post_table(m, "dispatch", output)
+        describe_plants(m, KIND, self.generators)
+        post_by_row(m, fleet, "dispatch", output)
 
     def couple(self, m: Model) -> None:
         later = np.flatnonzero(~m.steps.first)
@@ -213,6 +212,9 @@ def _decide(m: Model, units: Sequence[Generator], rows: tuple[str, ...]) -> tupl
 def _tally(m: Model, fleet: Fleet) -> None:
     renewable = column(fleet.units, "is_renewable")
     credit = column(fleet.units, "capacity_credit")
+    m.quantity("capacity_mw", fleet.capacity_mw, over=fleet.rows)
+    m.quantity("output_mw", fleet.output_mw, over=fleet.rows)
+    m.quantity("co2_tonnes", times(column(fleet.units, "co2_per_mwh"), fleet.output_mw), over=fleet.rows)
     m.tally("co2_tonnes", fleet.output_mw @ column(fleet.units, "co2_per_mwh"))
     m.tally("renewable_mw", fleet.output_mw @ renewable)
     firm_share = np.where(np.isnan(credit), 1 - renewable, credit) * column(fleet.units, "max_output")

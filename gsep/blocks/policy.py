@@ -7,21 +7,26 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from gsep.blocks.base import BuiltIn
-from gsep.blocks.demand import Load
-from gsep.blocks.storage import FirmStorage, StorageBlock, Stores
-from gsep.fields import declared
-from gsep.horizon import Horizon
-from gsep.model import Findings, Model
-from gsep.model.algebra import Term, as_expression
-from gsep.model.ledgers import USUAL_TALLIES
-from gsep.plan import Plan
+from gsep.modelling import (
+    USUAL_TALLIES,
+    Block,
+    Findings,
+    Horizon,
+    Load,
+    Model,
+    Plan,
+    Stores,
+    Term,
+    as_expression,
+    field,
+    records_of,
+)
 
 _NOTICEABLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class PolicyBlock(BuiltIn):
+class PolicyBlock(Block):
     """Limits on the expected year, each with its shadow price. Any block takes part through `m.tally`.
 
     Σ w × CO2 ≤ cap        Σ w × renewable output ≥ share × Σ w × demand        firm capacity ≥ (1 + margin) × peak
@@ -30,25 +35,25 @@ class PolicyBlock(BuiltIn):
     capacity_credit × power, but for no more than it can deliver for `firm_hours`.
     """
 
-    co2_cap_tonnes: float | None = declared(
-        float, "The most CO2 in the expected year.", None, unit="t", may_be_infinite=True, blank="no cap"
+    co2_cap_tonnes: float | None = field(
+        None, doc="The most CO2 in the expected year.", unit="t", may_be_infinite=True, blank="no cap"
     )
-    co2_price: float = declared(float, "A charge on CO2.", 0.0, unit="money/t", at_least=0)
-    renewable_share: float | None = declared(
-        float,
-        "The least renewable output, as a share of demand.",
+    co2_price: float = field(0.0, doc="A charge on CO2.", unit="money/t", least=0)
+    renewable_share: float | None = field(
         None,
+        doc="The least renewable output, as a share of demand.",
         unit="fraction",
-        at_least=0,
-        at_most=1,
+        least=0,
+        most=1,
         blank="none",
     )
-    reserve_margin: float | None = declared(
-        float, "Firm capacity beyond peak demand.", None, unit="fraction", at_least=0, below=2, blank="none"
+    reserve_margin: float | None = field(
+        None, doc="Firm capacity beyond peak demand.", unit="fraction", least=0, below=2, blank="none"
     )
-    firm_hours: float = declared(float, "How long a store must last to count as firm.", 1.0, unit="h", above=0)
-    share_net_of_losses: bool = declared(bool, "Take what stores lose off the renewable output.", False)
+    firm_hours: float = field(1.0, doc="How long a store must last to count as firm.", unit="h", above=0)
+    share_net_of_losses: bool = field(False, doc="Take what stores lose off the renewable output.")
     name: str = "policy"
+    splits_by_day = keeps_own_tables = True
 
     def couple(self, m: Model) -> None:
         def require(name: str, slack: Term) -> None:
@@ -64,7 +69,7 @@ class PolicyBlock(BuiltIn):
         if self.co2_cap_tonnes is not None and np.isfinite(self.co2_cap_tonnes):
             require("co2_cap", self.co2_cap_tonnes - m.yearly(co2_per_hour))
         totals = {name: m.total(name) for name in USUAL_TALLIES}
-        for stores in m.find(FirmStorage):
+        for stores in m.find(Stores):
             totals["firm_mw"] -= cp.sum(cp.pos(stores.credited_mw - stores.deliverable_mwh / self.firm_hours))
         if self.renewable_share is not None:
             surplus_mw = totals["renewable_mw"] - self.renewable_share * totals["demand_mw"]
@@ -72,7 +77,7 @@ class PolicyBlock(BuiltIn):
                 surplus_mw -= sum(cp.sum(each.charge_mw - each.discharge_mw, axis=1) for each in m.find(Stores))
             require("renewable_share", m.yearly(surplus_mw))
         if self.reserve_margin is not None:
-            demand_mw = sum((load.total_mw for load in m.find(Load)), start=np.zeros(1))
+            demand_mw = sum((load.mw(m.steps.horizon.steps).sum(axis=1) for load in m.find(Load)), start=np.zeros(1))
             peak_mw = year_peak_mw(m.steps.horizon, demand_mw)
             require("reserve_margin", totals["firm_mw"] - (1 + self.reserve_margin) * peak_mw)
         for name, total in totals.items():
@@ -81,7 +86,7 @@ class PolicyBlock(BuiltIn):
     def summarise(self, plan: Plan) -> Findings:
         table, horizon = plan.tables[self.name], plan.planner.horizon
         yearly = horizon.steps.weight @ table
-        stores = [store.name for block in plan.planner.find(StorageBlock) for store in block.stores]
+        stores = [store.name for store in records_of(plan.planner.blocks, "storage")]
         lost_mwh = -horizon.steps.weight @ plan.dispatch[stores].to_numpy().sum(axis=1)
         share, net_share = (
             float((yearly["renewable_mw"] - less_mwh) / yearly["demand_mw"]) if yearly["demand_mw"] > 0 else None

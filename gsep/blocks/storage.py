@@ -7,40 +7,33 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from gsep.assets import Store
-from gsep.blocks.base import BuiltIn, annuity_per_mw, chosen, describe, post_trips, post_upkeep
-from gsep.errors import listed
-from gsep.fields import column, table
-from gsep.model import Findings, Model
-from gsep.model.algebra import Term, pick, rows_of, times
-from gsep.model.ledgers import Offer
-from gsep.plan import Plan
+from gsep.modelling import (
+    Block,
+    Findings,
+    Model,
+    Plan,
+    Store,
+    Stores,
+    Term,
+    annuity_per_mw,
+    chosen,
+    column,
+    describe_plants,
+    listed,
+    pick,
+    post_plants,
+    rows_of,
+    spread,
+    table,
+    times,
+)
 
 KIND = "storage"
 _NOTICEABLE_MW = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Stores:
-    """A storage block's variables."""
-
-    stores: tuple[Store, ...]
-    energy_mwh: Term
-    charge_mw: Term
-    discharge_mw: Term
-    offer: Offer | None
-
-
-@dataclass(frozen=True, eq=False)
-class FirmStorage:
-    """What each store adds to the total "firm_mw", and the energy that it can deliver when it is full."""
-
-    credited_mw: Term
-    deliverable_mwh: Term
-
-
 @dataclass(frozen=True)
-class StorageBlock(BuiltIn):
+class StorageBlock(Block):
     """Stores that exist or may be built, with power P and energy E.
 
         0 ≤ charge, discharge ≤ P        min_soc × E ≤ level ≤ E
@@ -53,6 +46,7 @@ class StorageBlock(BuiltIn):
     stores: Sequence[Store] = table("storage")
     _: KW_ONLY
     name: str = "storage"
+    splits_by_day = keeps_own_tables = True
 
     @property
     def _names(self) -> list[str]:
@@ -73,26 +67,36 @@ class StorageBlock(BuiltIn):
             m.hourly_cost("operation", discharge @ running_cost)
 
         net = discharge - charge
-        post_trips(m, stores, net, units=np.ones(len(stores)), may_withdraw=True)
+        post_plants(m, stores, power, net, may_withdraw=True)
+        efficiency, floor = column(stores, "discharge_efficiency"), times(column(stores, "min_soc"), energy)
+        room = m.offer_headroom(
+            buses,
+            key=names,
+            up=power - net,
+            down=power + net,
+            energy=times(efficiency, level - floor),
+            space=times(1 / column(stores, "charge_efficiency"), energy - level),
+        )
         offer = None
         if (responds := column(stores, "responds") > 0).any():
-            usable = level_before - times(column(stores, "min_soc"), energy)
             offer = m.offer_response(
                 chosen(buses, responds),
                 key=chosen(names, responds),
-                up=pick(power - net, responds),
-                down=pick(power + net, responds),
-                energy=pick(times(column(stores, "discharge_efficiency"), usable), responds),
+                up=pick(room.up_mw, responds),
+                down=pick(room.down_mw, responds),
+                energy=pick(times(efficiency, level_before - floor), responds),
                 output=pick(net, responds),
             )
+        mws = times(column(stores, "inertia_s"), power)
         if (imitates := column(stores, "inertia_s") > 0).any():
-            mws = pick(times(column(stores, "inertia_s"), power), imitates)
-            m.offer_inertia(chosen(buses, imitates), mws, key=chosen(names, imitates), synthetic=True)
-        m.publish(Stores(tuple(stores), energy, charge, discharge, offer))
-        m.tally("firm_mw", column(stores, "capacity_credit") @ power)
-        deliverable = column(stores, "discharge_efficiency") * (1 - column(stores, "min_soc"))
-        m.publish(FirmStorage(times(column(stores, "capacity_credit"), power), times(deliverable, energy)))
-        describe(m, KIND, stores, "existing_mwh")
+            m.offer_inertia(chosen(buses, imitates), pick(mws, imitates), key=chosen(names, imitates), synthetic=True)
+        credited = times(column(stores, "capacity_credit"), power)
+        m.publish(Stores(tuple(stores), energy, charge, discharge, offer, credited, times(efficiency, energy - floor)))
+        m.tally("firm_mw", np.ones(len(stores)) @ credited)
+        m.quantity("capacity_mw", power, over=names)
+        for title, values in (("output_mw", net), ("online_mw", power), ("inertia_mws", mws)):
+            m.quantity(title, spread(values, net.shape), over=names)
+        describe_plants(m, KIND, stores, "existing_mwh")
         for title, values in (("dispatch", net), ("charging", charge), ("storage_level", level)):
             m.table(title, values, over=names)
 
@@ -132,7 +136,6 @@ class StorageBlock(BuiltIn):
         power = column(stores, "existing_mw") + built_mw
         annuities = annuity_per_mw(m, stores) @ built_mw + annuity_per_mw(m, stores, "investment_per_kwh") @ built_mwh
         m.annual_cost("investment", annuities)
-        post_upkeep(m, stores, power)
         return power, column(stores, "existing_mwh") + built_mwh
 
     def _keep_energy(self, m: Model, energy: Term, charge: Term, discharge: Term) -> tuple[Term, Term]:

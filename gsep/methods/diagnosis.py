@@ -12,7 +12,7 @@ import numpy as np
 from gsep.errors import listed
 from gsep.methods.naming import Name, NamedProgram
 from gsep.model.composition import Recipe
-from gsep.model.model import YEARLY_SUM
+from gsep.model.program import YEARLY_SUM
 from gsep_solvers import Limits, SolverSettings
 from gsep_solvers.elastic import find_conflict
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from gsep.errors import InputError, Problem
 from gsep.fields import validate
 
 if TYPE_CHECKING:
@@ -40,11 +41,16 @@ class Review:
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """What a block adds to the finished plan. Where two blocks give one figure, the numbers are added."""
+    """What a block adds to the finished plan.
+
+    Where two blocks give one figure, the numbers are added, unless `combine` has another function, such as `max`, under
+    the figure's name.
+    """
 
     figures: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    combine: Mapping[str, Callable[[Any, Any], Any]] = field(default_factory=dict)
 
 
 class Block:
@@ -95,10 +101,14 @@ def block_name(block: Block) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", words).lower()
 
 
-def misspelt_hooks(block: Block) -> dict[str, str]:
-    """The methods whose names are nearly those of hooks that the block lacks, each with that hook."""
-    hooks = [name for name, member in vars(Block).items() if inspect.isfunction(member)]
-    lacking = [name for name in hooks if getattr(type(block), name) is getattr(Block, name)]
-    methods = [name for name, _ in inspect.getmembers(type(block), inspect.isfunction) if name[0] != "_"]
-    near = {name: difflib.get_close_matches(name, lacking, 1, 0.8) for name in methods if name not in hooks}
-    return {name: found[0] for name, found in near.items() if found}
+def check_hooks(name: str, block: Block) -> list[str]:
+    """Warnings of methods whose names are nearly those of hooks that the block lacks. It must have one hook."""
+    hooks = [hook for hook, member in vars(Block).items() if inspect.isfunction(member) and hook[0] != "_"]
+    lacking = [hook for hook in hooks if getattr(getattr(block, hook), "__func__", None) is getattr(Block, hook)]
+    methods = [method for method, _ in inspect.getmembers(type(block), inspect.isfunction) if method[0] != "_"]
+    near = {method: difflib.get_close_matches(method, lacking, 1, 0.8) for method in methods if method not in hooks}
+    slips = [f"gsep never calls {method!r}. Did you mean {found[0]!r}?" for method, found in near.items() if found]
+    if lacking == hooks:
+        cure = slips[0] if slips else "Write its variables and constraints in `def declare(self, m)`, or in `couple`."
+        raise InputError(Problem(f"Block {name!r} has no hook, and so would do nothing.", cure))
+    return [f"Block {name!r}: {slip}" for slip in slips]

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
+import cvxpy as cp
 
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, listed, suggest
 from gsep.horizon import Horizon, Steps
 from gsep.model.algebra import as_expression
-from gsep.model.block import Block, block_name, misspelt_hooks
-from gsep.model.contents import REFINING, Contents
+from gsep.model.block import Block, block_name, check_hooks
+from gsep.model.claims import imply_headroom, settle_claims
+from gsep.model.contents import PLANNER, REFINING, Contents
 from gsep.model.fixing import Given
 from gsep.model.grid import Grid
 from gsep.model.ledgers import USUAL_TALLIES, Inertia, Injection, Offer, Tally, Trips, Withdrawal
 from gsep.model.model import Model
-
-PLANNER = "planner"
+from gsep.model.program import define_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Recipe:
     formulation: str
     given: Given | None
     in_one_piece: bool = False
+    objective: str | None = None  # as in Contents
 
     @property
     def named_blocks(self) -> list[tuple[str, Block]]:
@@ -42,24 +43,51 @@ class Recipe:
         return not self.in_one_piece and all(block.splits_by_day for block in self.blocks)
 
     def compose(self, periods: Sequence[int]) -> Contents:
-        contents = Contents(Steps(self.horizon, tuple(periods)), self.economics, self.formulation, self.given)
-        for name, block in self.named_blocks:
-            for method, hook in misspelt_hooks(block).items():
-                contents.warnings.append(f"Block {name!r}: gsep never calls {method!r}. Did you mean {hook!r}?")
+        steps, blocks = Steps(self.horizon, tuple(periods)), dict(self.named_blocks)
+        contents = Contents(steps, self.economics, self.formulation, self.given, blocks, self.objective)
+        for name, block in blocks.items():
+            contents.warnings += check_hooks(name, block)
             for record in block.announce():
                 contents.post(name, record)
-        for phase in ("declare", "revise", "couple"):
-            contents.begin(phase)
-            if phase == "couple":
-                _close_balance(contents)
-            for name, block in self.named_blocks:
-                getattr(block, phase)(Model(contents, name))
-        for name, block in self.named_blocks:
-            if not block.keeps_own_tables:
-                _record_everything(contents, name)
+        contents.end_pass()
+        _run_pass(contents, "declare")
+        imply_headroom(contents)
+        contents.end_pass()
+        _run_pass(contents, "revise")
+        settle_claims(contents)
+        for name in filter(contents.records_everything, blocks):
+            _record_ledgers(contents, name)
+        contents.end_pass()
+        _close_balance(contents)
+        _run_pass(contents, "couple")
+        define_cost(contents)
+        if self.objective:
+            contents.costs = [each for each in contents.costs if each.block == self.objective]
         _check_names(contents)
-        contents.begin(REFINING)
+        contents.phase = REFINING
         return contents
+
+
+def _run_pass(contents: Contents, hook: str) -> None:
+    contents.phase = hook
+    for name, block in contents.blocks.items():
+        refuse_returned_constraints(contents, name, hook, getattr(block, hook)(Model(contents, name)))
+    contents.end_pass()
+
+
+def refuse_returned_constraints(contents: Contents, block: str, hook: str, returned: object) -> None:
+    """Other modelling tools collect what a hook returns. Here it would be lost in silence."""
+    added = {each.constraint.id for each in contents.requirements}
+
+    def holds_one(value: object) -> bool:
+        if isinstance(value, cp.Constraint):
+            return value.id not in added
+        parts = value.values() if isinstance(value, Mapping) else value
+        return isinstance(value, Mapping | list | tuple | set) and any(map(holds_one, parts))  # type: ignore[call-overload]
+
+    if isinstance(returned, Iterator) or holds_one(returned):
+        cure = 'add each with m.require("name", constraint)'
+        raise contents.error(block, f"its {hook} returns or yields constraints, which gsep does not collect; {cure}")
 
 
 def _close_balance(contents: Contents) -> None:
@@ -75,18 +103,12 @@ def _close_balance(contents: Contents) -> None:
             )
     supply = grid.by_bus((each.buses, each.mw) for each in m.find(Injection))
     demand = grid.by_bus((each.buses, each.mw) for each in m.find(Withdrawal))
-    m.price("prices", m.require("balance", as_expression(supply) - demand == 0, over=grid.buses))
+    m.price("prices", m.require("balance", as_expression(supply) - demand == 0, over=grid.buses), per="hour")
 
 
-def _record_everything(contents: Contents, block: str) -> None:
+def _record_ledgers(contents: Contents, block: str) -> None:
     """Tables from which a block's part in the plan can be read, and checked, without its code."""
-    m, every_step = Model(contents, block), np.arange(len(contents.steps))
-    for unknown in contents.unknowns:
-        if unknown.block == block and unknown.steps is not None and np.array_equal(unknown.steps, every_step):
-            labels = unknown.labels or (unknown.name,)
-            m.table(
-                f"{block}.{unknown.name}", unknown.variable.reshape((len(m.steps), len(labels)), order="F"), over=labels
-            )
+    m = Model(contents, block)
     for record in (record for owner, record in contents.records if owner == block):
         if isinstance(record, Injection):
             m.table(f"{block}.injection_mw", record.mw, over=record.buses)

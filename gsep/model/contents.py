@@ -5,20 +5,23 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gsep.economics import Economics
 from gsep.errors import InputError
 from gsep.horizon import Steps
-from gsep.model import ledgers
+from gsep.model.algebra import Term
+from gsep.model.axes import Axis
 from gsep.model.entries import CostTerm, Decision, Price, Requirement, Table, Unknown
 from gsep.model.fixing import Given
+from gsep.model.ledgers import Ledger
 
 REFINING = "review"
+PLANNER = "planner"  # the owner of what no block owns, such as the balance
 
 
 @dataclass(eq=False)
@@ -27,6 +30,8 @@ class Contents:
     economics: Economics
     formulation: str
     given: Given | None
+    blocks: Mapping[str, Any]  # by name
+    objective: str | None = None  # the block whose cost terms alone are minimised, if not those of all
     phase: str = "announce"
     unknowns: list[Unknown] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
@@ -40,18 +45,25 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     records: list[tuple[str, Any]] = field(default_factory=list)  # each with the name of its block
     built_once: dict[Any, Any] = field(default_factory=dict)
-    _shown: tuple[int, int] = (0, 0)  # how many tables and decisions earlier passes posted
+    axes: dict[int, Axis] = field(default_factory=dict)  # of the expressions that the model has handed out, by id
+    predecessors: list[Term] = field(default_factory=list)  # what `before` has handed out
+    cost_parts: tuple[Term, Unknown] | None = None  # for `cost`: what is yearly, and each day's share of the rest
+    has_asked_for_cost: list[str] = field(default_factory=list)
+    terms_in_cost: list[CostTerm] = field(default_factory=list)
     _posted: list[tuple[str, Any]] = field(default_factory=list)
     _amendments: dict[tuple[int, str], tuple[str, Any]] = field(default_factory=dict)
-    _claimed: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    _name_counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
 
     def error(self, block: str, fault: str) -> InputError:
         return InputError(f"Block {block!r}: {fault}.")
 
-    def claim(self, block: str, what: str, name: str, *, repeats: bool = False) -> str:
+    def records_everything(self, block: str) -> bool:
+        return block in self.blocks and not self.blocks[block].keeps_own_tables and self.phase != REFINING
+
+    def unique_name(self, block: str, what: str, name: str, *, repeats: bool = False) -> str:
         """A name that is the block's alone. Rounds of refinement repeat their names, and are numbered."""
-        self._claimed[block, what, name] += 1
-        count = self._claimed[block, what, name]
+        self._name_counts[block, what, name] += 1
+        count = self._name_counts[block, what, name]
         if count > 1 and not repeats and self.phase != REFINING:
             raise self.error(block, f"it has two {what}s called {name!r}; rename one")
         return name if count == 1 else f"{name}_{count}"
@@ -59,7 +71,7 @@ class Contents:
     def post(self, block: str, record: Any) -> None:
         if self.phase not in ("couple", REFINING):
             self._posted.append((block, record))
-        elif type(record).__module__ == ledgers.__name__:
+        elif isinstance(record, Ledger):
             fault = f"it posts to a ledger ({type(record).__name__}) in {self.phase}, when others may have read it"
             raise self.error(block, f"{fault}; post in declare")
         elif self.phase == REFINING:
@@ -81,34 +93,24 @@ class Contents:
                 )
             self._amendments[id(record), name] = (block, value)
 
-    def begin(self, phase: str) -> None:
-        """End a pass: apply its amendments, and show its records."""
-        for position, (block, record) in enumerate(self.records):
-            changes = {name: value for (key, name), (_, value) in self._amendments.items() if key == id(record)}
-            if changes:
-                self.records[position] = (block, dataclasses.replace(record, **changes))
+    def replace(self, record: Any, fields: Mapping[str, Any]) -> None:
+        """Put a changed copy in a record's place, also in the records that hold it."""
+        changed = dataclasses.replace(record, **fields)
+        for records in (self.records, self._posted):
+            records[:] = [(block, changed if each is record else each) for block, each in records]
+        for _, holder in [*self.records, *self._posted]:
+            own = dataclasses.fields(holder) if dataclasses.is_dataclass(holder) else ()
+            if held := {each.name: changed for each in own if each.init and getattr(holder, each.name) is record}:
+                self.replace(holder, held)
+
+    def end_pass(self) -> None:
+        """Apply the pass's amendments, and show its records."""
+        originals = [record for _, record in self.records]
+        for position, record in enumerate(originals):
+            if fields := {name: value for (key, name), (_, value) in self._amendments.items() if key == id(record)}:
+                self.replace(self.records[position][1], fields)
         self.records += self._posted
-        self._shown = len(self.tables), len(self.decisions)
-        self._posted, self._amendments, self.phase = [], {}, phase
-
-    def posted_as(self, name: str) -> list[tuple[tuple[str, ...], Any]]:
-        """The labels and the values of the tables and decisions of a name, from earlier passes."""
-        tables = [(each.labels, each.values) for each in self.tables[: self._shown[0]] if each.name == name]
-        return tables + [(each.assets, each.amount) for each in self.decisions[: self._shown[1]] if each.name == name]
-
-    def known(self, expression: Any) -> np.ndarray:
-        # A linear expression is constant where two random points within the bounds give one value.
-        variables, random = expression.variables(), np.random.default_rng(0)
-        settled = {each.variable.id: np.where(each.lower == each.upper, each.lower, np.nan) for each in self.unknowns}
-        before, probes = [variable.value for variable in variables], []
-        for _ in range(2):
-            for variable in variables:
-                value = settled.get(variable.id, np.nan)
-                variable.save_value(np.where(np.isnan(value), random.random(variable.shape), value))
-            probes.append(expression.value)
-        for variable, value in zip(variables, before, strict=True):
-            variable.save_value(value)
-        return np.where(probes[0] == probes[1], probes[0], np.nan)
+        self._posted, self._amendments = [], {}
 
     def fork(self) -> Contents:
         """A copy that shares what has been written, but not what will be."""

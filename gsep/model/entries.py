@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gsep.model.algebra import Term
+from gsep.model.axes import Axis
 
 
 class Level(Enum):
@@ -44,12 +45,15 @@ class Decision:
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
+    """A constraint that `Model.require` has added. Give it to `Model.price`."""
+
     block: str
     name: str
     constraint: Any
     labels: tuple[str, ...] | None
     steps: np.ndarray | None  # the step of each row
     lazy: bool
+    axis: Axis = Axis.STEP  # what its rows stand for
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,12 @@ class CostTerm:
     block: str
     term: str
     amount: Term  # a scalar, with the weights applied
-    yearly: bool
+    hourly: Term  # money an hour, with a row for each step; None for a yearly cost
+    is_in_cost: bool  # whether `Model.cost` counts it
+
+    @property
+    def yearly(self) -> bool:
+        return self.hourly is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +76,7 @@ class Table:
     labels: tuple[str, ...]
     values: Term
     shared: bool
+    axis: Axis = Axis.STEP
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +85,8 @@ class Price:
     requirement: Requirement
     labels: tuple[str, ...] | None
     columns: np.ndarray | None
+    sign: int  # times the dual
+    axis: Axis
+    per_hour: bool = False
+    is_listed: bool = False  # among the shadow prices too, though it is by day
+    absent: str = ""  # why it cannot be known

@@ -195,7 +195,7 @@ def test_a_conflict_names_a_users_constraint(solver):
 
 
 def test_a_misspelt_hook_or_total_is_a_warning():
-    @block("summarize")
+    @block("summarize", declare=lambda self, m: None)
     def report(m):
         raise AssertionError
 

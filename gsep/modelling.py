@@ -1,0 +1,101 @@
+"""The parts that gsep's own blocks are written with, for yours too: ledgers, views of them, and array helpers.
+
+The names in `__all__` are public; some are those of `gsep` again, so that a block needs one import. Read a ledger with
+`m.find`, and a view with `m.once`. Ledgers may gain fields, so post them through `Model`'s methods where it has one.
+"""
+
+from gsep.assets import Generator, Line, Store
+from gsep.errors import InputError, Problem, listed, readable, suggest
+from gsep.fields import column, field, table
+from gsep.horizon import Horizon, Steps, as_series_table
+from gsep.model import Block, Findings, Model, Review
+from gsep.model.algebra import Term, as_expression, flat, incidence, pick, rows_of, side_by_side, spread, times
+from gsep.model.grid import Grid
+from gsep.model.ledgers import (
+    USUAL_TALLIES,
+    Buses,
+    Circuits,
+    Fleet,
+    Headroom,
+    Inertia,
+    Injection,
+    Load,
+    Meter,
+    Offer,
+    Quantity,
+    SeparateUnits,
+    Stores,
+    Trips,
+    Withdrawal,
+)
+from gsep.model.plants import (
+    KW_PER_MW,
+    NEGLIGIBLE_MW,
+    annuity_per_mw,
+    check_unique,
+    chosen,
+    describe_plants,
+    post_by_row,
+    post_plants,
+)
+from gsep.model.products import product
+from gsep.plan import Plan
+from gsep.selection import blocks_of, records_of
+
+__all__ = [
+    "KW_PER_MW",
+    "NEGLIGIBLE_MW",
+    "USUAL_TALLIES",
+    "Block",
+    "Buses",
+    "Circuits",
+    "Findings",
+    "Fleet",
+    "Generator",
+    "Grid",
+    "Headroom",
+    "Horizon",
+    "Inertia",
+    "Injection",
+    "InputError",
+    "Line",
+    "Load",
+    "Meter",
+    "Model",
+    "Offer",
+    "Plan",
+    "Problem",
+    "Quantity",
+    "Review",
+    "SeparateUnits",
+    "Steps",
+    "Store",
+    "Stores",
+    "Term",
+    "Trips",
+    "Withdrawal",
+    "annuity_per_mw",
+    "as_expression",
+    "as_series_table",
+    "blocks_of",
+    "check_unique",
+    "chosen",
+    "column",
+    "describe_plants",
+    "field",
+    "flat",
+    "incidence",
+    "listed",
+    "pick",
+    "post_by_row",
+    "post_plants",
+    "product",
+    "readable",
+    "records_of",
+    "rows_of",
+    "side_by_side",
+    "spread",
+    "suggest",
+    "table",
+    "times",
+]
