@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gsep.horizon import STEP_KEYS
+from gsep.verdict import Verdict
 
 if TYPE_CHECKING:
     from gsep.planner import Planner
@@ -94,6 +96,13 @@ class Plan:
         secure: bool | None = self.figures.get("contingency", {}).get("secure")
         return secure
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        """What was planned for, what was not, and what a screen finds there. Print it, or read its `findings`."""
+        from gsep.analysis.screening import verdict_of
+
+        return verdict_of(self)
+
     @property
     def contingencies(self) -> pd.DataFrame:
         """Every state, a step and the unit that trips in it: the MW lost, shed and left over, and the deviation."""
@@ -132,6 +141,7 @@ class Plan:
             "built_storage_mwh": 0.0,
             "unserved_mwh": 0.0,
             **self.figures,
+            "verdict": self.verdict.as_json(),
             "warnings": list(self.warnings),
         }
 

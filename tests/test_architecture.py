@@ -9,8 +9,8 @@ from tests.support import ROOT
 
 # A module may import from its own package, and from those in earlier groups.
 LAYERS = [
-    {"errors", "spelling"},
-    {"fields"},
+    {"errors", "spelling", "wording"},
+    {"fields", "verdict"},
     {"assets", "economics", "horizon", "selection"},
     {"plan"},
     {"model"},
@@ -25,7 +25,7 @@ LAYERS = [
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 # `plan.plot`, and a Plan's summary in a notebook, import their code when they are first used.
-CONVENIENCES = {("plan", "gsep.report.plots"), ("plan", "gsep.report.notebook")}
+CONVENIENCES = {("plan", "gsep.report.plots"), ("plan", "gsep.report.notebook"), ("plan", "gsep.analysis.screening")}
 
 
 def imports(path):

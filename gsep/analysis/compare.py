@@ -11,6 +11,7 @@ import pandas as pd
 from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, listed
 from gsep.plan import Plan
+from gsep.wording import NO_FIGURE
 
 UNPROVEN_MARK = "?"
 UNPROVEN_NOTE = (
@@ -18,7 +19,6 @@ UNPROVEN_NOTE = (
     "are bounded. Even where totals are proven to differ, another plan within the gap may split its cost differently, "
     "and build other things."
 )
-NO_FIGURE = "–"
 
 # Solvers meet their constraints to about this share, so bounds that lie closer together prove nothing.
 _SOLVER_NOISE = 1e-7

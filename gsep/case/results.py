@@ -20,6 +20,7 @@ from gsep.case.arguments import check_type
 from gsep.case.csv_output import read_written_table, write_table
 from gsep.case.folders import replacing
 from gsep.case.names import guarded, squashed
+from gsep.case.namesakes import with_namesakes, write_namesakes
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case
 from gsep.case.source import read_table_file
@@ -66,6 +67,7 @@ def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
         write_table(plan.capacity, staging / "capacity.csv")
         for name, table in tables.items():
             write_table(table, staging / files[name])
+        write_namesakes(plan.planner, staging)
         write_case_files(plan.planner, staging / "case")
 
 
@@ -78,7 +80,7 @@ def read_result(folder: str | os.PathLike[str]) -> Plan:
     summary, contents = _read_json(folder / "summary.json"), _read_json(folder / "contents.json")
     planner = read_case(folder / "case")
     try:
-        steps = planner.horizon.steps.index
+        steps, planner = planner.horizon.steps.index, with_namesakes(planner, contents["blocks"], folder)
         plan = Plan(
             planner=replace(planner, warnings=tuple(contents["case_warnings"])),
             bound=-math.inf if summary["bound"] is None else float(summary["bound"]),
@@ -137,7 +139,8 @@ def _check_totals(plan: Plan, summary: Mapping[str, Any]) -> None:
     """A Plan works these out afresh, so an edit to them would otherwise pass unseen."""
     if not math.isclose(summary["cost"]["total"], plan.cost.total, rel_tol=1e-9):
         raise ValueError("the total cost is not the sum of its terms")
-    if summary["gap"] != (gap := plan.summary["gap"]) and not math.isclose(summary["gap"], gap, abs_tol=1e-9):
+    gap: Any = plan.gap if math.isfinite(plan.bound) else None
+    if summary["gap"] != gap and not math.isclose(summary["gap"], gap, abs_tol=1e-9):
         raise ValueError("the gap is not that between the cost and the bound")
 
 

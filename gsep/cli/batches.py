@@ -29,16 +29,18 @@ def show_progress(run: Run, ended: int, count: int) -> None:
 
 
 def runs_text(batch: Runs) -> pd.DataFrame:
-    """Each run's status, cost, bound and gap, by its labels."""
+    """Each run's status, cost, bound, gap and verdict, by its labels."""
     import pandas as pd
 
     from gsep.analysis.batch.runs import label_text
-    from gsep.analysis.compare import NO_FIGURE, number_text
+    from gsep.analysis.compare import number_text
+    from gsep.wording import NO_FIGURE
 
     table = batch.table
     text = table[["total", "bound"]].map(number_text, decimals=0).rename(columns=str.capitalize)
     text.insert(0, "Status", table["status"])
     text["Gap"] = table["gap"].map("{:.1e}".format).where(table["gap"].notna(), NO_FIGURE)
+    text["Verdict"] = [run.summary["verdict"]["headline"] if run.summary else NO_FIGURE for run in batch.runs]
     labels = [tuple(map(label_text, run.labels.values())) for run in batch.runs]
     return text.set_axis(pd.MultiIndex.from_tuples(labels, names=batch.keys))
 

@@ -10,6 +10,7 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import BAD_INPUT, complain, err, out, warn
+from gsep.wording import counted
 
 if TYPE_CHECKING:
     from gsep.planner import Planner
@@ -26,7 +27,7 @@ def check(case: options.Case, overrides: options.Overrides = None, as_json: opti
     found = check_case(case, set=overrides)
     warn(*map(str, found.warnings))
     complain("Error", *map(str, found.errors))
-    tally = f"{_counted(len(found.errors), 'error')} and {_counted(len(found.warnings), 'warning')}"
+    tally = f"{counted(len(found.errors), 'error')} and {counted(len(found.warnings), 'warning')}"
     if as_json:
         problems = {"errors": list(map(asdict, found.errors)), "warnings": list(map(asdict, found.warnings))}
         print(json.dumps({"ok": found.ok, **problems}, indent=2))
@@ -47,14 +48,10 @@ def _contents(planner: Planner) -> str:
     steps = planner.horizon.steps
     demand_mw = planner.find(DemandBlock)[0].scaled_mw(steps).sum(axis=1)
     nouns = {"lines": "line", "generators": "generator", "storage": "store", "days": "day", "scenarios": "scenario"}
-    counts = [_counted(len(records_of(planner, table)), noun) for table, noun in nouns.items()]
+    counts = [counted(len(records_of(planner, table)), noun) for table, noun in nouns.items()]
     sections = [f"[{name}]" for name, kind in SECTION_BLOCKS.items() if planner.find(kind)]
     return (
-        f"{_counted(len(buses_of(planner)), 'bus', 'buses')}, {', '.join(counts)}, "
+        f"{counted(len(buses_of(planner)), 'bus', 'buses')}, {', '.join(counts)}, "
         f"steps of {planner.horizon.step_hours:.4g} h{', with ' if sections else ''}{' '.join(sections)}. "
         f"Demand is {steps.weight @ demand_mw:,.0f} MWh a year, and peaks at {demand_mw.max():,.1f} MW"
     )
-
-
-def _counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count or 'no':{',' if count else ''}} {noun if count == 1 else plural or noun + 's'}"

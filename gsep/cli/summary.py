@@ -12,7 +12,6 @@ from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, out_of_sample_te
 from gsep.case.results import read_result
 from gsep.cli.console import out
 from gsep.cli.tables import print_table
-from gsep.errors import readable
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
 
@@ -32,8 +31,17 @@ def print_summary(plan: Plan) -> None:
         print_table(
             wear.map(lambda value: "-" if math.isnan(value) else f"{value:,.1f}"), "Wear, in the worst scenario"
         )
-    for line in _risks(plan.summary):
+    for line in _figures(plan.summary):
         out.print(line, soft_wrap=True)
+    print_verdict(plan)
+
+
+def print_verdict(plan: Plan) -> None:
+    out.print(plan.verdict.sentence, style="bold", soft_wrap=True)
+    for heading, findings in plan.verdict.groups.items():
+        out.print(f"{heading}:")
+        for each in findings:
+            out.print(f"- {each}", style="red" if each.outcome == "fails" else None, soft_wrap=True)
 
 
 def print_out_of_sample(promised: Path, tested: Plan) -> None:
@@ -72,35 +80,12 @@ def _capacities(plan: Plan) -> pd.DataFrame:
     )
 
 
-def _risks(summary: dict[str, Any]) -> list[str]:
-    lines = ["The schedule serves all demand."]
-    if summary["unserved_mwh"]:
-        lines = [
-            f"The schedule sheds {readable(summary['unserved_mwh'])} MWh a year, "
-            f"in {summary['loss_of_load_hours']:,.1f} hours."
-        ]
-    if not (outages := summary.get("contingency")):
-        lines.append("Outages were not planned for.")
-    elif outages["secure"] is None:
-        lines.append("No outage was tested, since nothing can trip.")
-    elif not outages["count"]:
-        lines.append("Secure, but only because no unit that can trip ever runs.")
-    elif outages["secure"]:
-        lines.append(f"Secure: none of the {outages['count']:,} outages sheds load.")
-    else:
-        lines.append(
-            f"Not secure: {outages['share_with_unserved']:.2%} of the {outages['count']:,} outages shed load, "
-            f"{readable(outages['expected_unserved_mwh'])} MWh a year in expectation."
-        )
-    if outages and outages["count"]:
-        lines.append(f"The frequency settles at most {outages['worst_deviation_hz']:.3f} Hz off nominal.")
+def _figures(summary: dict[str, Any]) -> list[str]:
+    lines = []
     if frequency := summary.get("frequency"):
-        rocof, nadir = (frequency[name] for name in ("worst_rocof_hz_per_s", "worst_nadir_deviation_hz"))
         lines.append(
-            f"It falls {'at once' if rocof is None else f'by at most {rocof:.3f} Hz/s'}, and "
-            f"{'in some outage never turns' if nadir is None else f'by at most {nadir:.3f} Hz'}. The least inertia is "
-            f"{frequency['least_inertia_mws']:,.1f} MW s, worth {frequency['inertia_price_per_mws_h']:.4g} "
-            "a MW s and hour on average."
+            f"The least inertia is {frequency['least_inertia_mws']:,.1f} MW s, "
+            f"worth {frequency['inertia_price_per_mws_h']:.4g} a MW s and hour on average."
         )
     if "co2_tonnes" in summary:
         lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")

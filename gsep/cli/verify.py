@@ -62,6 +62,7 @@ def _as_json(plan: Plan, audit: Verification) -> dict[str, Any]:
             "bound": plan.bound,
             "gap": plan.gap,
             "cost_with_line_limits": audit.cost_with_line_limits,
+            "verdict": plan.verdict.as_json(),
             "checks": [plain(check) for check in audit.table.reset_index().to_dict("records")],
             "notes": list(audit.notes),
         }
@@ -69,6 +70,8 @@ def _as_json(plan: Plan, audit: Verification) -> dict[str, Any]:
 
 
 def _show(plan: Plan, audit: Verification) -> None:
+    from gsep.cli.summary import print_verdict
+
     table = Table(box=None, pad_edge=False)
     table.add_column("Check", overflow="fold")
     table.add_column("", no_wrap=True)
@@ -76,10 +79,10 @@ def _show(plan: Plan, audit: Verification) -> None:
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("Where", overflow="fold")
     for check in audit.table.itertuples():
-        verdict = Text("ok", "green") if check.ok else Text("FAULT", "bold red")
+        mark = Text("ok", "green") if check.ok else Text("FAULT", "bold red")
         worst = f"{check.worst:,.3g} {check.unit}" if check.worst else "none"
         where = check.where if check.worst > check.tolerance / 1000 else ""  # the place of mere rounding is noise
-        table.add_row(Text(check.Index), verdict, f"{check.checked:,}", worst, Text(where))
+        table.add_row(Text(check.Index), mark, f"{check.checked:,}", worst, Text(where))
     out.print(table, "")
     for note in audit.notes:
         out.print(f"Note: {note}", soft_wrap=True)
@@ -87,6 +90,7 @@ def _show(plan: Plan, audit: Verification) -> None:
     proof = f"bound {plan.bound:,.0f}, gap {plan.gap:.2g}" if math.isfinite(plan.bound) else "no bound"
     out.print(f"The result states: {plan.status}, cost {plan.cost.total:,.0f} a year, {proof}.", soft_wrap=True)
     if audit.ok:
-        out.print(f"All {len(audit.table)} checks pass.", style="bold green")
+        out.print(f"All {len(audit.table)} checks pass: the result is true to its case.", style="bold green")
+        print_verdict(plan)
     else:
         out.print(f"{(~audit.table['ok']).sum()} of {len(audit.table)} checks found a fault.", style="bold red")

@@ -12,7 +12,8 @@ from gsep.report.comparison import Comparison, Entry, built_technologies
 from gsep.report.document import chart, opening, sections, side_by_side
 from gsep.report.drawing import Markers, stacked_bars
 from gsep.report.markup import Html, bullets, folded, joined, note, table
-from gsep.report.wording import counted, money, percent, series
+from gsep.report.wording import money
+from gsep.wording import counted, percent, series
 
 _PARTS = {
     "A": "Planning for outages",

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import pandas as pd
 import plotly.graph_objects as go
 
-from gsep.analysis.compare import NO_FIGURE, UNPROVEN_MARK, UNPROVEN_NOTE, is_proven, number_text
+from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, is_proven, number_text
 from gsep.report.colours import INK, shades
 from gsep.report.document import chart
 from gsep.report.drawing import NUMBER, Markers, by_rows, plain, stacked_bars
-from gsep.report.markup import Html, bullets, note, table
-from gsep.report.wording import Summary, cost_term, counted, money, money_unit, number, percent, security, series
+from gsep.report.markup import Html, bullets, folded, note, table
+from gsep.report.wording import Summary, cost_term, money, money_unit
+from gsep.wording import NO_FIGURE, counted, number, percent, series
 
 STORAGE = "storage"
 
@@ -36,11 +37,12 @@ def built_technologies(summaries: Iterable[Summary | None]) -> list[str]:
 
 
 class Comparison:
-    """Differences are from the first run with a plan. `heading` stands over the labels."""
+    """Differences are from the first plan, if all serve one demand. `heading` stands over the labels."""
 
     def __init__(self, entries: Sequence[Entry], markers: Markers, noun: str, heading: str) -> None:
         self._entries, self._markers, self._noun, self._heading = entries, markers, noun, heading
         self._planned = [(entry.label, entry.summary) for entry in entries if entry.summary]
+        self._same_demand = len({summary["verdict"]["demand"] for _, summary in self._planned}) == 1
 
     def answer(self) -> list[str]:
         return [self._cheapest(), self.security(), self.proof()] if self._planned else [self.proof()]
@@ -63,6 +65,11 @@ class Comparison:
         if not others:
             return f"“{label}” costs {money(cost)} a year."
         dearest_label, dearest = others[-1]
+        if not self._same_demand:
+            return (
+                f"The {self._noun}s serve different demands, or on different days, so they are not ranked. "
+                f"Their costs run from {money(cost)} to {money(dearest['cost']['total'])} a year."
+            )
         more = dearest["cost"]["total"] - cost
         share = f" ({percent(more / cost)})" if cost > 0 else ""
         close = [f"“{name}”" for name, summary in others if not is_proven(best, summary)]
@@ -75,16 +82,26 @@ class Comparison:
         )
 
     def _unlike(self) -> str:
-        untested = [f"“{label}”" for label, summary in self._planned if security(summary) == "not tested"]
+        untested = [f"“{label}”" for label, summary in self._planned if _headline(summary) == "not tested"]
         is_mixed = 0 < len(untested) < len(self._planned)
         return f" The costs are not like for like: outages are left out of {series(untested)}." if is_mixed else ""
 
     def security(self) -> str:
-        verdicts = Counter(security(summary) for _, summary in self._planned)
-        if not (tested := verdicts["secure"] + verdicts["not secure"]):
+        headlines = Counter(_headline(summary) for _, summary in self._planned)
+        if set(headlines) == {"not tested"}:
             return "None was planned for outages, so whether any is secure is unknown."
-        secure = f"{verdicts['secure'] or 'none'} {'are' if verdicts['secure'] > 1 else 'is'} secure"
-        return f"Of the {counted(tested, self._noun)} tested against outages, {secure} (sheds no load after any)."
+        parts = [f"{count:,} {'is' if count == 1 else 'are'} {headline}" for headline, count in headlines.items()]
+        return f"Against outages, {series(parts)}."
+
+    def _verdicts(self) -> Html:
+        """What fails in each plan, or was not screened."""
+        doubts = [
+            f"{label}, {finding['topic']}: {finding['text']}"
+            for label, summary in self._planned
+            for finding in summary["verdict"]["findings"]
+            if finding["outcome"] in ("fails", "unscreened")
+        ]
+        return folded("What the verdicts find", bullets(doubts))
 
     def sections(self) -> dict[str, list[str]]:
         if not self._planned:
@@ -97,16 +114,16 @@ class Comparison:
         scale, unit = money_unit(costs.abs().sum(axis=1).max())
         built = self._frame(_built_mw(summary) for _, summary in self._planned)
         return {
-            "Side by side": [self.table(), note(UNPROVEN_NOTE)],
+            "Side by side": [self.table(), note(UNPROVEN_NOTE) if self._same_demand else "", self._verdicts()],
             "Costs compared": [
-                chart(self._differences()),
+                chart(self._differences()) if self._same_demand else "",
                 chart(stacked_bars("Cost by term", costs / scale, unit, shades(costs.columns))),
             ],
             "Capacity compared": [chart(stacked_bars("New capacity", built.round(4), "MW", self._markers))],
         }
 
     def table(self, *, differences: bool = True) -> Html:
-        rows = [self._figures(entry, differences) for entry in self._entries]
+        rows = [self._figures(entry, differences and self._same_demand) for entry in self._entries]
         text = pd.DataFrame(rows, pd.Index([entry.label for entry in self._entries], name=self._heading))
         failures = [f"{entry.label}: {entry.error}" for entry in self._entries if entry.error]
         return Html(table(text.fillna(NO_FIGURE), words=["Status", "Outages"]) + bullets(failures))
@@ -120,7 +137,7 @@ class Comparison:
             change, unproven = self._change(summary)
             is_first = entry.label == self._planned[0][0]
             row["Difference"] = "" if is_first else number_text(change, 0, signed=True, unproven=unproven)
-        row |= {"Bound": number(summary["bound"]), "Gap": percent(summary["gap"]), "Outages": security(summary)}
+        row |= {"Bound": number(summary["bound"]), "Gap": percent(summary["gap"]), "Outages": _headline(summary)}
         if "contingency" in summary:
             row["Shed after outages, MWh"] = number(summary["contingency"]["expected_unserved_mwh"])
         if any(each["unserved_mwh"] for _, each in self._planned):
@@ -135,7 +152,7 @@ class Comparison:
     def _frame(self, rows: Iterable[dict[str, float]]) -> pd.DataFrame:
         """A row for each plan, whose label has the mark if its difference from the first is unproven."""
         labels = [
-            f"{label} {UNPROVEN_MARK}" if number and self._change(summary)[1] else label
+            f"{label} {UNPROVEN_MARK}" if number and self._same_demand and self._change(summary)[1] else label
             for number, (label, summary) in enumerate(self._planned)
         ]
         return pd.DataFrame(list(rows), labels, dtype=float)
@@ -163,6 +180,10 @@ class Comparison:
             customdata=[plain(label) for label in costs.index],
             hovertemplate=f"%{{customdata}}: %{{x:{NUMBER}}}<extra></extra>",
         )
+
+
+def _headline(summary: Summary) -> str:
+    return str(summary["verdict"]["headline"])
 
 
 def _built_mw(summary: Summary) -> dict[str, float]:

@@ -50,11 +50,11 @@ def side_by_side(*parts: Html) -> Html:
     return tag("div", *parts, class_="pair") if any(parts) else Html()
 
 
-def opening(paragraphs: Sequence[str], tiles: Sequence[Html], warnings: Sequence[str]) -> Html:
+def opening(paragraphs: Sequence[str], tiles: Sequence[Html], warnings: Sequence[str], verdict: str = "") -> Html:
     """The answer, in words and in a few large figures."""
     doubts = tag("aside", tag("strong", "Warnings"), bullets(warnings)) if warnings else ""
     words = (tag("p", paragraph) for paragraph in paragraphs if paragraph)
-    return tag("section", *words, tag("dl", *tiles) if tiles else "", doubts, class_="answer")
+    return tag("section", *words, tag("dl", *tiles) if tiles else "", verdict, doubts, class_="answer")
 
 
 def tile(label: str, value: str, detail: str, tone: str = "") -> Html:

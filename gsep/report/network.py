@@ -9,7 +9,7 @@ from gsep.report.amounts import FULL_PERCENT, Amounts
 from gsep.report.colours import ALARM, INK, SLATE
 from gsep.report.drawing import figure, plain, short
 from gsep.report.placement import place
-from gsep.report.wording import number
+from gsep.wording import number
 
 # Each class of line: the least peak loading, its name, colour and width. Width repeats what colour says.
 _CLASSES = (

@@ -13,6 +13,7 @@ def summary_html(plan: Plan) -> str:
         "div",
         tag("h3", plan.planner.name or "Plan"),
         *(tag("p", paragraph) for paragraph in answer(plan)),
+        tables.verdict(plan),
         tables.capacity(plan),
         tables.costs(plan),
         bullets([f"Warning: {warning}" for warning in plan.warnings]),

@@ -20,7 +20,7 @@ from gsep.report.comparison import Comparison, Entry, built_technologies
 from gsep.report.document import OPENING, document, opening, sections
 from gsep.report.markup import Html, joined, picker
 from gsep.report.result import audit_of, distrust, result_content
-from gsep.report.wording import counted, series
+from gsep.wording import counted, series
 
 Source = Plan | Sweep | Study | str | os.PathLike[str]
 

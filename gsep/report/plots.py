@@ -29,7 +29,8 @@ from gsep.report.drawing import (
 from gsep.report.network import network_map
 from gsep.report.swings import MOST_SWINGS, swing_chart
 from gsep.report.timeline import Timeline
-from gsep.report.wording import cost_term, money_unit, number
+from gsep.report.wording import cost_term, money_unit
+from gsep.wording import number
 
 Days = str | Sequence[str] | None
 _MOST_ROWS = 15

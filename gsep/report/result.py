@@ -15,7 +15,8 @@ from gsep.report.drawing import Markers
 from gsep.report.markup import Html, bullets, folded, joined, note, picker, tag
 from gsep.report.plots import Plots
 from gsep.report.timeline import is_long
-from gsep.report.wording import answer, counted, money, number, percent, security, series
+from gsep.report.wording import answer, money
+from gsep.wording import counted, number, percent, series
 
 _LINE_SECONDS = 10.0
 _MOST_SCENARIOS = 6
@@ -49,9 +50,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         "Costs": [
             note(
                 "Money is in the case’s currency. Investment is the annuity of what is built; what exists pays none.",
-                "The cost of outages is the expected cost of the load that they shed."
-                if "contingency" in plan.figures
-                else "",
+                _outage_cost(plan),
             ),
             side_by_side(chart(plot.costs()), tables.costs(plan)),
         ],
@@ -67,24 +66,20 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         "Verification": _verification(audit),
         "About this run": _about(amounts),
     }
-    decisions, risk, proof = answer(plan)
-    paragraphs = ["" if audit.ok else distrust("this result"), decisions, f"{risk} {_fall(amounts)}".strip(), proof]
-    return joined([opening(paragraphs, _tiles(plan, audit), plan.warnings), sections(contents, prefix)])
+    paragraphs = ["" if audit.ok else distrust("this result"), *answer(plan)]
+    top = opening(paragraphs, _tiles(plan, audit), plan.warnings, tables.verdict(plan))
+    return joined([top, sections(contents, prefix)])
 
 
 def _tiles(plan: Plan, audit: Verification) -> list[Html]:
-    summary = plan.summary
-    verdict, faults = security(summary), int((~audit.table["ok"]).sum())
-    risk = {
-        "secure": ("no outage sheds load", "good"),
-        "not secure": (f"{number(summary.get('contingency', {}).get('expected_unserved_mwh'))} MWh shed a year", "bad"),
-        "not tested": ("no outages in the plan", ""),
-    }
+    summary, verdict, faults = plan.summary, plan.verdict, int((~audit.table["ok"]).sum())
+    doubts = f"see {series(verdict.doubts)}" if verdict.doubts else ""
+    tone = "bad" if doubts else "good" if verdict.headline == "secure" else ""
     generation_mw, storage_mw = sum(summary["built_mw"].values()), summary["built_storage_mw"]
     return [
         tile("Cost", money(plan.cost.total), "a year"),
         tile("New capacity", f"{number(generation_mw + storage_mw)} MW", f"{number(storage_mw)} MW of it storage"),
-        tile("After an outage", verdict.capitalize(), *risk[verdict]),
+        tile("After an outage", verdict.headline.capitalize(), doubts, tone),
         tile(
             "Status",
             plan.status.capitalize(),
@@ -121,6 +116,15 @@ def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
     return views | {f"the day of {what}: {day}": {"scenario": of, "days": day} for what, (of, day) in days.items()}
 
 
+def _outage_cost(plan: Plan) -> str:
+    amounts = {
+        "expected_unserved_mwh": "the load that they shed",
+        "expected_surplus_mwh": "their surplus",
+    }
+    paid = [words for name, words in amounts.items() if plan.figures.get("contingency", {}).get(name)]
+    return f"The cost of outages is the expected cost of {series(paid)}." if paid else ""
+
+
 def _mean_prices(amounts: Amounts) -> list[str]:
     prices = {"energy {} a MWh": amounts.prices("prices")}
     prices |= {f"{kind} {{}} a MW and hour": each for kind, each in amounts.response_prices.items()}
@@ -146,17 +150,15 @@ def _network(plot: Plots, amounts: Amounts) -> list[str]:
 
 def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
     plan = amounts.plan
-    if security(plan.summary) == "not tested":
+    if plan.secure is None:
         return []
     rules, found = plan.planner.find(ContingencyBlock)[0], plan.figures["contingency"]
-    surplus_mwh = found["expected_surplus_mwh"]
     return [
         note(
             "An outage is the sudden loss of one unit in one step.",
             "The others make up what they can, and the rest is shed.",
             f"The frequency settles at most {number(found['worst_deviation_hz'])} Hz off {rules.nominal_hz:g} Hz,",
             f"against a limit of {rules.max_deviation_hz:g} Hz.",
-            f"Outages leave an expected surplus of {number(surplus_mwh)} MWh a year." if surplus_mwh else "",
         ),
         frequency,
         chart(plot.outage_shed()),
@@ -164,25 +166,11 @@ def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
     ]
 
 
-def _fall(amounts: Amounts) -> str:
-    if (falls := amounts.worst_falls).empty:
-        return ""
-    rocof, nadir = (falls[name].max() for name in ("rocof_hz_per_s", "nadir_deviation_hz"))
-    if np.isinf(rocof):
-        outcome = "can collapse at once, for want of inertia"
-    elif np.isinf(nadir):
-        outcome = f"falls at up to {number(rocof)} Hz/s, and does not always turn unless load is shed"
-    else:
-        outcome = f"falls at up to {number(rocof)} Hz/s, and by up to {number(nadir)} Hz"
-    unlimited = "" if amounts.plan.planner.find(FrequencyBlock) else " The plan was made without limits on that."
-    return f"In the first seconds of an outage the frequency {outcome}.{unlimited}"
-
-
 def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
     if amounts.worst_falls.empty:
         return []
     method = "Each curve ends where the frequency turns. The simulation has linear ramps, no damping and no shed."
-    return [note(_fall(amounts), method), chart(plot.swings()), tables.worst_falls(amounts), inertia]
+    return [note(method), chart(plot.swings()), tables.worst_falls(amounts), inertia]
 
 
 def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
@@ -237,7 +225,7 @@ def _about(amounts: Amounts) -> list[str]:
         f"costs {number(economics.unserved_cost)} a MWh" if np.isfinite(economics.unserved_cost) else "is forbidden"
     )
     facts = [
-        f"The case has {series([size for size in sizes if not size.startswith('0')])}.",
+        f"The case has {series([size for size in sizes if not size.startswith('no ')])}.",
         f"It covers {counted(len(horizon.days), 'day')} in {counted(len(horizon.scenarios), 'scenario')}, "
         f"in steps of {horizon.step_hours:g} h.",
         f"Interest is {percent(economics.interest_rate)}, over {economics.lifetime_years:g} years unless an asset has "

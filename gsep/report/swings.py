@@ -12,7 +12,7 @@ from gsep.blocks.frequency import FrequencyBlock
 from gsep.plan import Plan
 from gsep.report.colours import ALARM, SHADES, SLATE
 from gsep.report.drawing import figure, short
-from gsep.report.wording import number
+from gsep.wording import number
 
 MOST_SWINGS = 4
 _STYLES = ((SHADES[0], "solid"), (SHADES[1], "solid"), (SLATE, "dashdot"), (SHADES[1], "dot"))

@@ -14,7 +14,8 @@ from gsep.plan import Plan
 from gsep.report.amounts import Amounts, plants
 from gsep.report.markup import Html, table, tag
 from gsep.report.swings import MOST_SWINGS
-from gsep.report.wording import cost_term, number, percent, users_decisions
+from gsep.report.wording import cost_term, users_decisions
+from gsep.wording import number, percent
 
 _MOST_ROWS, _MOST_ASSETS = 15, 1000
 _SIZES = {
@@ -41,6 +42,14 @@ def _in_use(values: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
 def _first(text: pd.DataFrame, count: int, caption: str, *words: str) -> Html:
     cut = f" (top {count:,} of {len(text):,})" if len(text) > count else ""
     return table(text[:count], caption + cut, words=words)
+
+
+def verdict(plan: Plan) -> Html:
+    parts = [tag("p", tag("strong", plan.verdict.sentence))]
+    for heading, findings in plan.verdict.groups.items():
+        items = (tag("li", str(each), class_=each.outcome) for each in findings)
+        parts += [tag("h3", heading), tag("ul", *items)]
+    return tag("div", *parts, class_="verdict")
 
 
 def capacity(plan: Plan) -> Html:

@@ -1,31 +1,19 @@
-"""Numbers for reading, and a plan's answer in plain sentences."""
+"""Money, and a plan's answer in plain sentences."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from gsep.analysis.compare import NO_FIGURE
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
+from gsep.wording import MOST_NAMED, counted, number, percent, series
 
 Summary = Mapping[str, Any]
 
 _NOTICEABLE_MW = 1e-3
-_MOST_NAMED = 5
 _COST_TERMS = {"unserved": "unserved demand", "contingency": "outages", "co2": "CO₂ charge"}
-
-
-def number(value: float | None) -> str:
-    """To the unit from 100 up, and else to three digits."""
-    if value is None or math.isnan(value):
-        return NO_FIGURE
-    if math.isinf(value):
-        return "∞"
-    decimals = 0 if abs(value) < 1e-6 else max(0, 2 - math.floor(math.log10(abs(value))))
-    text = f"{value:z,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def money(amount: float) -> str:
@@ -40,38 +28,13 @@ def money_unit(largest: float) -> tuple[float, str]:
     return (1e6, "Million a year") if largest >= 1e6 else (1, "Money a year")
 
 
-def percent(share: float | None) -> str:
-    if share is None:
-        return NO_FIGURE
-    return "<0.0001%" if 0 < share < 1e-6 else f"{number(100 * share)}%"
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
-
-
-def series(items: Sequence[str]) -> str:
-    """As in "a, b and c", cut short where there are many."""
-    if len(items) > _MOST_NAMED + 1:
-        items = [*items[:_MOST_NAMED], f"{len(items) - _MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
 def cost_term(term: str) -> str:
     return _COST_TERMS.get(term, term)
 
 
-def security(summary: Summary) -> str:
-    outages = summary.get("contingency")
-    if not outages or outages["secure"] is None:
-        return "not tested"
-    return "secure" if outages["secure"] else "not secure"
-
-
 def answer(plan: Plan) -> list[str]:
-    """A paragraph each on what is built and at what cost, on the risk, and on the proof."""
-    summary = plan.summary
-    paragraphs = [[*_decisions(plan), _cost(plan)], [_service(summary), _outages(summary)], [_proof(plan)]]
+    """A paragraph each on what is built and at what cost, and on the proof."""
+    paragraphs = [[*_decisions(plan), _cost(plan)], [_proof(plan)]]
     return [" ".join(filter(None, sentences)) for sentences in paragraphs]
 
 
@@ -85,7 +48,7 @@ def _decisions(plan: Plan) -> list[str]:
     built = _by_size(summary["built_mw"])
     if max(summary["built_storage_mw"], summary["built_storage_mwh"]) > _NOTICEABLE_MW:
         storage = f"{number(summary['built_storage_mw'])} MW of storage ({number(summary['built_storage_mwh'])} MWh)"
-        built.insert(min(len(built), _MOST_NAMED - 1), storage)
+        built.insert(min(len(built), MOST_NAMED - 1), storage)
     sentences = [f"The plan builds {series(built) or 'no generation or storage'}."]
     if retired := _by_size(summary.get("retired_mw", {})):
         sentences.append(f"It retires {series(retired)}.")
@@ -114,28 +77,6 @@ def _cost(plan: Plan) -> str:
     investment = plan.cost.get("investment", 0.0)
     part = f", of which {money(investment)} pays off what is built" if investment > 0 else ""
     return f"The system costs {money(plan.cost.total)} a year{part}.{caveat}"
-
-
-def _service(summary: Summary) -> str:
-    if not summary["unserved_mwh"]:
-        return "In normal operation it serves all demand."
-    mwh, hours = number(summary["unserved_mwh"]), number(summary["loss_of_load_hours"])
-    return f"Even without outages it leaves {mwh} MWh a year unserved, in {hours} hours."
-
-
-def _outages(summary: Summary) -> str:
-    if security(summary) == "not tested":
-        return "It was not planned for the sudden loss of a unit, so whether it is secure is unknown."
-    outages = summary["contingency"]
-    if not outages["count"]:
-        return "It is secure only because no unit that can trip ever runs."
-    if outages["secure"]:
-        return f"It is secure: of the {counted(outages['count'], 'outage')} tested, none sheds load."
-    return (
-        f"It is not secure: load is shed in {percent(outages['share_with_unserved'])} of the "
-        f"{counted(outages['count'], 'outage')} tested, "
-        f"an expected {number(outages['expected_unserved_mwh'])} MWh a year."
-    )
 
 
 def _proof(plan: Plan) -> str:

@@ -22,8 +22,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_it_opens_with_the_answer():
     assert (
         "The plan builds 100 MW of gas. The system costs 18.76 million a year, of which 10 million pays off what is "
-        "built. In normal operation it serves all demand. It was not planned for the sudden loss of a unit, so whether "
-        "it is secure is unknown. The plan is optimal: it costs 18,760,000, and no plan can cost less than the bound "
+        "built. The plan is optimal: it costs 18,760,000, and no plan can cost less than the bound "
         "of 18,760,000, a gap of 0%."
     ) in text_of(gsep.write_report(smallest()))[:600]
 
@@ -53,8 +52,8 @@ def test_it_says_what_is_shed():
     # 80 of 100 MW are served. They trip 8.76 times a year, and nothing responds.
     unit = gas(candidate_mw=80, outage_rate=0.001)
     text = text_of(gsep.write_report(single_bus([100], unit, blocks=[gsep.ContingencyBlock(nominal_hz=50)]).solve()))
-    assert "it leaves 175,200 MWh a year unserved, in 8,760 hours." in text
-    assert "It is not secure: load is shed in 100% of the 1 outage tested, an expected 701 MWh a year." in text
+    assert "the schedule leaves 175,200 MWh a year unserved, in 8,760 hours." in text
+    assert "Outages: load is shed in 100% of the 1 outage tested, an expected 701 MWh a year." in text
 
 
 def test_a_policy_is_shown_with_its_shadow_price():

@@ -9,7 +9,8 @@ import gsep
 from gsep.report.colours import technology_markers
 from gsep.report.placement import place
 from gsep.report.plots import Plots
-from gsep.report.wording import money, number
+from gsep.report.wording import money
+from gsep.wording import number
 from tests.report import plans
 from tests.report.plans import gas, series, single_bus, smallest
 

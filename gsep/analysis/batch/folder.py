@@ -15,6 +15,7 @@ from gsep.analysis.batch.fingerprint import FINGERPRINT_LENGTH
 from gsep.analysis.batch.runs import NOT_RUN, RUNS_FOLDER, Run, Runs
 from gsep.case.csv_output import write_table
 from gsep.case.folders import check_destination, replacing_file
+from gsep.case.results import read_result
 from gsep.errors import InputError, Problem, listed
 
 FORMAT = 1
@@ -112,6 +113,7 @@ def finished_run(folder: Path, fingerprint: str) -> Run | None:
     result = result_folder(folder, fingerprint)
     try:
         summary = json.loads((result / "summary.json").read_text(encoding="utf-8"))
+        summary = summary if "verdict" in summary else read_result(result).summary  # the first release wrote none
         return Run(labels={}, status=summary["status"], summary=summary, folder=result)
     except (OSError, ValueError, LookupError, TypeError):
         return None

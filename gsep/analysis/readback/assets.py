@@ -94,7 +94,7 @@ class Units:
         self.capacity_mw = self.share("existing_mw") + self.built_mw - self.retired_mw
         self.output_mw = per_unit(rows.output_mw, step_values(plan, "unit_dispatch", separate_names))
 
-        self.commitment = next(iter(plan.planner.find(CommitmentBlock)), None)
+        self.commitment = min(plan.planner.find(CommitmentBlock), key=lambda b: b.mode != "integer", default=None)
         self.committed = np.any([self.field(name) > 0 for name in _COMMITMENT_FIELDS], axis=0) & bool(self.commitment)
         self.online_mw = np.broadcast_to(self.capacity_mw, self.output_mw.shape)
         if self.commitment:

@@ -22,6 +22,7 @@ from gsep.blocks.contingency import ContingencyBlock
 from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, listed
 from gsep.plan import Plan
+from gsep.verdict import Verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,12 @@ class Verification:
     table: pd.DataFrame
     notes: tuple[str, ...]
     cost_with_line_limits: float | None
+    _plan: Plan
+
+    @property
+    def verdict(self) -> Verdict:
+        """The plan's verdict. A plan can pass every check, and yet not be secure."""
+        return self._plan.verdict
 
     @property
     def ok(self) -> bool:
@@ -94,7 +101,7 @@ def _audit(system: System, line_seconds: float) -> Verification:
 
     table = log.table()
     with_limits = _with_line_limits(outages, line_seconds, log) if outages and table["ok"].all() else None
-    return Verification(table, tuple(log.notes), with_limits)
+    return Verification(table, tuple(log.notes), with_limits, system.plan)
 
 
 def _with_line_limits(outages: Outages, seconds: float, log: Log) -> float | None:

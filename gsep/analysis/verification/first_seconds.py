@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from gsep.analysis.readback.ramps import Ramps, inertia_mws, inertia_power_mw, ramps
@@ -22,13 +20,9 @@ _REPORTED = {
 
 def check_first_seconds(response: Response, log: Log) -> None:
     limits = response.frequency
-    if not len(response.tripping) or not (limits or response.field("inertia_s").any()):
+    if limits is None or not len(response.tripping):
         return
     states = ramps(response, response.tripping)
-    if limits is None:
-        log.notes.append(_unplanned(states))
-        return
-
     _check_inertia(response, states, log)
     # Where little inertia or response is left, a solver's rounding of the loss moves these figures a long way.
     mild, severe = (states.with_more_lost(times * log.tolerance_mw) for times in (-1, 2))
@@ -72,10 +66,3 @@ def _check_fall(
 def _outside(low: np.ndarray, value: np.ndarray, high: np.ndarray) -> np.ndarray:
     """How far each value lies outside its range, where any of the three may be infinite."""
     return np.where(value < low, low - value, np.where(value > high, value - high, 0.0))
-
-
-def _unplanned(states: Ramps) -> str:
-    rocof, nadir = states.rocof_hz_per_s.max(), states.nadir_hz.max()
-    speed = f"at up to {rocof:.3g} Hz/s" if math.isfinite(rocof) else "at once, for lack of inertia"
-    depth = f"by up to {nadir:.3g} Hz" if math.isfinite(nadir) else "without turning until load is shed"
-    return f"The plan sets no limit on the first seconds of an outage. The frequency would fall {speed}, and {depth}."

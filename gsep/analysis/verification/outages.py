@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gsep.analysis.readback.claims import Claims
 from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.tables import figure
 from gsep.analysis.verification import congestion
-from gsep.analysis.verification.claims import Claims
 from gsep.analysis.verification.log import Log
 from gsep.analysis.verification.states import Island, States
 

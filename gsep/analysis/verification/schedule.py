@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from gsep.analysis.readback.grid import Grid
 from gsep.analysis.readback.system import System
 from gsep.analysis.verification.capacities import check_sum
-from gsep.analysis.verification.grid import Grid
 from gsep.analysis.verification.log import Log
 
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from gsep.analysis.readback.grid import Grid
 from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.system import membership
-from gsep.analysis.verification.grid import Grid
 
 _CELLS_AT_A_TIME = 200_000  # states × plants, which bounds the memory
 

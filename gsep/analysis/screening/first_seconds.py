@@ -1,0 +1,54 @@
+"""How fast and how far the frequency falls after an outage, whether or not that was limited."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from gsep.analysis.readback.ramps import ramps
+from gsep.analysis.readback.tables import columns_of, step_values
+from gsep.analysis.screening.evidence import Evidence
+from gsep.blocks.frequency import FrequencyBlock
+from gsep.verdict import Finding
+from gsep.wording import number
+
+_COLLAPSE = 0.05  # of nominal: below 47.5 Hz of 50, or 57 of 60, grid codes let generators disconnect
+_FIGURES = (  # the topic, its setting, table and unit, and the words for a finite and for an infinite figure
+    ("rate of change of frequency", "max_rocof_hz_per_s", "outage_rocof", "Hz/s", "falls at", "collapses at once"),
+    ("frequency nadir", "max_nadir_deviation_hz", "outage_nadir", "Hz", "falls by", "never turns unless load is shed"),
+)
+
+
+def frequency(evidence: Evidence) -> Iterator[Finding]:
+    plan, blocks = evidence.plan, evidence.plan.planner.find(FrequencyBlock)
+    if plan.secure is None or not evidence.rules:
+        return
+    if blocks:
+        units = columns_of(plan, "outage_nadir")
+        figures = [step_values(plan, table, units, infinite=True) for _, _, table, *_ in _FIGURES]
+    elif evidence.response.field("inertia_s").any():
+        units, states = evidence.response.tripping_names, ramps(evidence.response, evidence.response.tripping)
+        figures = [states.rocof_hz_per_s, states.nadir_hz]
+    else:
+        text = "its rate of change and nadir are not limited, and unknown, since no unit has an inertia_s."
+        yield Finding("frequency in the first seconds", False, "unknown", text)
+        return
+
+    lost_mw = step_values(plan, "outage_loss", units)
+    ceilings = (np.inf, _COLLAPSE * evidence.rules.nominal_hz)
+    for (topic, setting, _, unit, finite, endless), values, ceiling in zip(_FIGURES, figures, ceilings, strict=True):
+        if not (peak := values.max(initial=0)) > 0:
+            continue
+        step, column = map(int, np.unravel_index(np.where(values == peak, lost_mw, -np.inf).argmax(), values.shape))
+        worst = evidence.place(step, unit=units[column], lost_mw=lost_mw[step, column], **{setting[4:]: peak})
+        fall = (
+            f"At worst the frequency {f'{finite} {number(peak)} {unit}' if np.isfinite(peak) else endless}, "
+            f"on losing {number(worst['lost_mw'])} MW of {worst['unit']} ({worst['when']})."
+        )
+        if limit := min(filter(None, (getattr(block, setting) for block in blocks)), default=None):
+            yield Finding(topic, True, "holds", f"limited to {limit:g} {unit}. {fall}", (worst,))
+        else:
+            outcome: Literal["fails", "unknown"] = "fails" if peak >= ceiling else "unknown"
+            yield Finding(topic, False, outcome, f"not limited. {fall} Set frequency.{setting} to limit it.", (worst,))
