@@ -16,6 +16,8 @@ def export_model(
 ) -> tuple[str, ...]:
     """Write the model as MPS or LP, as the file's name ends, with readable names.
 
+    Comments at the file's head give each name that had to be respelt, since both formats take only some of ASCII.
+
     Returns what the file leaves out, because gsep adds it only as it solves. Unless that is empty, the file is a
     relaxation, and its optimum only a lower bound. A file that exists is replaced only with `overwrite`.
     """

@@ -9,8 +9,10 @@ import contextlib
 import hashlib
 import json
 import os
+import re
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,16 +25,20 @@ _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _ELSEWHERE = "Name another folder, or move this one away first."
 
 
-def check_destination(folder: str | os.PathLike[str], *, holding: str | None = None) -> None:
-    """Refuse a folder that `replacing` would refuse. `holding` names the main file that is to go into it."""
+def check_destination(folder: str | os.PathLike[str], *, holding: str | None = None, in_place: bool = False) -> None:
+    """Refuse a folder that `replacing` would refuse. `holding` names the main file that is to go into it.
+
+    A folder that is filled `in_place`, file by file, need not be one that can be renamed.
+    """
+    restore(folder)
     with _reporting_failure(folder):
         target = Path(folder).resolve()
-        nearest = next(path for path in (target, *target.parents) if path.exists())
-        if not nearest.is_dir():
-            raise InputError(Problem(f"{nearest} is a file, not a folder.", "Name another folder."))
-        if not os.access(nearest, os.W_OK):
-            raise InputError(Problem(f"You may not write to {nearest}.", "Name another folder."))
-        if nearest != target or not (present := _contents(target)):
+        _try_writing(target)
+        if target.exists() and not in_place:
+            _try_writing(target.parent)
+            if os.path.ismount(target) and Path.cwd() != target:
+                raise InputError(Problem(f"{folder} is a drive of its own.", "Name a folder inside it."))
+        if not (present := _contents(target)):
             return
         if not (written := _read_manifest(target)):
             raise InputError(Problem(f"{folder} holds files that gsep did not write.", _ELSEWHERE))
@@ -49,6 +55,20 @@ def check_file_destination(path: str | os.PathLike[str], *, overwrite: bool) -> 
     with _reporting_failure(path):
         if Path(path).is_file() and not overwrite:
             raise InputError(Problem(f"{path} exists already.", "Name another file, or ask to overwrite it."))
+        _check_file(Path(path).resolve())
+
+
+def restore(path: str | os.PathLike[str]) -> None:
+    """Put back the folder at `path`, or one above it, if a process was killed just as it had moved that aside."""
+    with contextlib.suppress(OSError, RuntimeError, ValueError):  # whoever asked will tell of a path that is no good
+        target = Path(path).resolve()
+        if target.exists():
+            return
+        lost = next(each for each in (target, *target.parents) if each.parent.exists())
+        start, end = map(re.escape, _name_around_token(lost, "old"))
+        aside = [each for each in lost.parent.iterdir() if re.fullmatch(f"{start}[0-9a-f]{{8}}{end}", each.name)]
+        if whole := [each for each in aside if _is_whole(each)]:
+            max(whole, key=lambda each: (each / MANIFEST).stat().st_mtime).rename(lost)
 
 
 @contextlib.contextmanager
@@ -63,11 +83,12 @@ def replacing(folder: str | os.PathLike[str]) -> Iterator[Path]:
             yield staging
             names = _contents(staging)
             (staging / MANIFEST).write_text(_manifest({name: _digest(staging / name) for name in names}))
-            for path in staging.rglob("*"):
+            for path in (*staging.rglob("*"), staging):
                 _flush(path)
             check_destination(folder)  # writing may have taken hours
             _check_kind(folder, _contents(target), names)
             _swap(staging, target)
+            _flush(target.parent)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
@@ -75,26 +96,27 @@ def replacing(folder: str | os.PathLike[str]) -> Iterator[Path]:
 @contextlib.contextmanager
 def replacing_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a path with the same suffix to write to. If all goes well, that file then takes the place of `path`."""
-    target = Path(path).resolve()
+    with _reporting_failure(path):
+        target = Path(path).resolve()
     with _staged_file(target) as staging:
         yield staging
-    # A report put into a result is gsep's own too, and must not bar the next result.
-    if written := _read_manifest(target.parent):
+    # A report put into a result goes with it. Any other file is the user's to keep, and bars the next result.
+    if target.suffix.lower() in (".html", ".htm") and (written := _read_manifest(target.parent)):
         with _staged_file(target.parent / MANIFEST) as staging:
             staging.write_text(_manifest(written | {target.name: _digest(target)}))
 
 
 @contextlib.contextmanager
 def _staged_file(target: Path) -> Iterator[Path]:
-    if target.is_dir():
-        raise InputError(Problem(f"{target} is a folder.", "Name a file."))
     staging = _beside(target, "new")
     try:
         with _reporting_failure(target):
+            _check_file(target)
             target.parent.mkdir(parents=True, exist_ok=True)
             yield staging
             _flush(staging)
             staging.replace(target)
+            _flush(target.parent)
     finally:
         with contextlib.suppress(OSError):
             staging.unlink()
@@ -107,6 +129,29 @@ def _reporting_failure(path: str | os.PathLike[str]) -> Iterator[None]:
     except OSError as error:
         text = f"{path} could not be written: {error.strerror or error}. What was there is unchanged."
         raise InputError(Problem(text, "Make room, close any program that has it open, or write elsewhere.")) from error
+
+
+def _check_file(target: Path) -> None:
+    restore(target)
+    if target.exists() and not target.is_file():
+        raise InputError(Problem(f"{target} is {'a folder' if target.is_dir() else 'no plain file'}.", "Name a file."))
+    _try_writing(target.parent)
+
+
+def _try_writing(folder: Path) -> None:
+    """Write a byte where `folder` is or would be made. Permissions alone tell nothing of a full or read-only disk."""
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(Problem(f"{nearest} is a file, not a folder.", "Name another folder."))
+    if not os.access(nearest, os.W_OK):
+        raise InputError(Problem(f"You may not write to {nearest}.", "Name a place in another folder."))
+    with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+        probe.write(b"\n")
+
+
+def _is_whole(folder: Path) -> bool:
+    written = _read_manifest(folder)
+    return bool(written) and all((folder / name).is_file() for name in written)
 
 
 def _check_kind(folder: str | os.PathLike[str], present: list[str], coming: list[str]) -> None:
@@ -125,16 +170,31 @@ def _swap(staging: Path, target: Path) -> None:
         earlier = _beside(target, "old")
         try:
             target.rename(earlier)
-            staging.rename(target)
+            try:
+                staging.rename(target)
+            except OSError:
+                if earlier.exists():
+                    raise
+                target.rename(earlier)  # a reader found it missing just now, and restored it
+                staging.rename(target)
         finally:
             if not target.exists():
                 earlier.rename(target)
+        with contextlib.suppress(OSError):
+            (earlier / MANIFEST).unlink()  # first, so that it is never restored
         shutil.rmtree(earlier, ignore_errors=True)
 
 
 def _beside(target: Path, label: str) -> Path:
     """An unused name in the same folder, so that renaming it moves no data."""
-    return target.parent / f".{target.stem[:40]}-{label}-{secrets.token_hex(4)}{target.suffix[:10]}"
+    return target.parent / secrets.token_hex(4).join(_name_around_token(target, label))
+
+
+def _name_around_token(target: Path, label: str) -> tuple[str, str]:
+    stem, suffix = target.stem[:40], target.suffix[:10]
+    if stem + suffix != target.name:  # names that begin alike must not be taken for each other
+        stem += hashlib.sha256(os.fsencode(target.name)).hexdigest()[:8]
+    return f".{stem}-{label}-", suffix
 
 
 def _contents(folder: Path) -> list[str]:
@@ -168,3 +228,7 @@ def _flush(path: Path) -> None:
     if path.is_file():
         with path.open("rb+") as file:
             os.fsync(file.fileno())
+    else:
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:  # not every system can flush a folder
+            stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+            os.fsync(descriptor)

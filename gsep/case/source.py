@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gsep.case.bundled import bundled_cases
 from gsep.case.file_settings import Files
+from gsep.case.folders import restore
 from gsep.case.layout import TABLES
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog
@@ -79,7 +80,7 @@ Source = FolderSource | WorkbookSource
 
 def open_source(case: str | os.PathLike[str]) -> Source:
     """The case at a path or, if nothing is there, the bundled case of that name."""
-    path = Path(case)
+    restore(path := Path(case))
     try:
         if not _is_case(path) and str(case) in (bundled := bundled_cases()):
             path = bundled[str(case)]

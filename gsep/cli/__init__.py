@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gsep.cli import check, export, importing, new, reduce, report, sample, solve, study, sweep, verify
-from gsep.cli.console import BAD_INPUT, INTERRUPTED, NO_PLAN, complain
+from gsep.cli.console import BAD_INPUT, INTERRUPTED, NO_PLAN, complain, outliving_its_readers
 from gsep.errors import InputError, SolveError
 
 app = typer.Typer(
@@ -42,6 +42,11 @@ def main() -> None:
     """Run the command, and turn what the library raises into a message and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
+    with outliving_its_readers():
+        _run()
+
+
+def _run() -> None:
     try:
         app()
     except InputError as error:

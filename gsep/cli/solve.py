@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
+import secrets
+import sys
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,9 +14,10 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import INTERRUPTED, err, warn
-from gsep.errors import InputError, SolveError
+from gsep.errors import InputError, Problem, SolveError
 
 if TYPE_CHECKING:
+    from gsep.plan import Plan
     from gsep.planner import Planner
 
 
@@ -39,7 +44,7 @@ def solve(
 ) -> None:
     """Plan a case: what to build, and how it runs."""
     from gsep.case.folders import check_destination
-    from gsep.case.results import read_decisions, write_result
+    from gsep.case.results import read_decisions
     from gsep.cli.progress import showing_progress
     from gsep.cli.summary import print_out_of_sample, print_summary
     from gsep.plan import RESULT_FORMAT
@@ -78,6 +83,8 @@ def solve(
                 )
             )
         raise
+    if out:
+        _save(plan, out)
     warn(*(text for text in plan.warnings if text not in planner.warnings))
     if as_json:
         print(json.dumps(plan.summary))
@@ -86,10 +93,28 @@ def solve(
         if fix:
             print_out_of_sample(fix, plan)
     if out:
-        write_result(plan, out)
         err.print(f"The result is in {out}", soft_wrap=True)
     if plan.interrupted:
         raise typer.Exit(INTERRUPTED)
+
+
+def _save(plan: Plan, folder: Path) -> None:
+    """A plan may have taken hours. If its folder fails, it goes to a temporary one, or else at least to the screen."""
+    from gsep.case.results import write_result
+    from gsep.cli.summary import print_summary
+
+    try:
+        write_result(plan, folder)
+    except InputError as error:
+        try:
+            write_result(plan, spare := Path(tempfile.gettempdir()) / f"gsep-result-{secrets.token_hex(4)}")
+        except (InputError, OSError):
+            with contextlib.redirect_stdout(sys.stderr):
+                print_summary(plan)
+            raise error from None
+        raise InputError(
+            *error.problems, Problem(f"The result is in {spare} instead.", "Move it to keep it.")
+        ) from None
 
 
 def load(case: str, overrides: list[str] | None, days: int | None, peak: bool = False) -> Planner:

@@ -6,7 +6,7 @@ import gsep
 from tests.support import run_gsep
 from tests.systems import block, system, unit
 
-WOOD = unit("wood", 0, 10, candidate_mw=500, investment_per_kw=0.001, renewable=True)
+WOOD = unit("wood", 0, 10, candidate_mw=500, investment_per_kw=0.001, renewable=True, capacity_credit=1)
 
 
 @block("couple")

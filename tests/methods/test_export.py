@@ -1,3 +1,6 @@
+import json
+import re
+
 import highspy
 import pyscipopt
 import pytest
@@ -53,3 +56,21 @@ def test_a_file_is_replaced_only_on_request(tmp_path):
     assert (run_gsep("export", "three_bus", file).exit_code, file.read_text()) == (2, "my own work")
     assert run_gsep("export", "three_bus", file, "--overwrite").exit_code == 0
     assert "generators.output_mw" in file.read_text()
+
+
+@pytest.mark.parametrize("ending", ["mps", "lp"])
+def test_names_in_any_script_can_be_told_apart_and_traced_back(tmp_path, ending):
+    names, file = (
+        ["Москва", "Казань", "Zürich", "Zurich", "東京\n", "x" * 300 + "1", "x" * 300 + "2"],
+        tmp_path / f"m.{ending}",
+    )
+    gsep.export_model(system([7], [unit(name, 1, cost) for cost, name in enumerate(names, 1)]), file)
+    legend = {spelt: json.loads(name) for spelt, name in re.findall(r"(\S+) stands for (.*)", file.read_text("utf-8"))}
+    highs, scip = highspy.Highs(), pyscipopt.Model()
+    highs.readModel(str(file))
+    scip.readProblem(str(file))
+    costs = dict(zip(highs.getLp().col_names_, highs.getLp().col_cost_, strict=True))
+    traced = [(costs[f"generators.output_mw({spelt},d1,1)"], name) for spelt, name in legend.items()]
+    assert traced == [(cost, name[:150]) for cost, name in enumerate(names, 1)]
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(28)

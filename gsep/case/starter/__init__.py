@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import shutil
 import tomllib
 from pathlib import Path
@@ -56,7 +57,9 @@ def _write_workbook(path: Path) -> None:
         for column in sheet.iter_cols(min_row=header):
             column[0].font = Font(bold=True)
             sheet.column_dimensions[column[0].column_letter].width = 3 + max(len(str(cell.value)) for cell in column)
-    workbook.save(path)
+    archive = io.BytesIO()  # one that fails on disk is left open, and fails again as Python exits
+    workbook.save(archive)
+    path.write_bytes(archive.getvalue())
 
 
 def _typed(cell: str) -> float | str | None:

@@ -57,4 +57,7 @@ def load_network(pypsa: Any, source: Any) -> Any:
 
 def save_network(network: Any, file: Path) -> None:
     with quiet_pypsa(), replacing_file(file) as staging:
-        network.export_to_netcdf(staging)
+        try:
+            network.export_to_netcdf(staging)
+        except RuntimeError as error:  # netCDF's word for a failed write
+            raise OSError(f"{error}, as on a full disk") from error
