@@ -68,7 +68,7 @@ def sweep(
 
     `vary` maps keys, as for `set`, to their values. Keys that vary together are a tuple, with a tuple for each value.
     `set` applies to all runs, and so do the `days` representative days, which are picked before anything is varied.
-    With `peak`, the day of the highest net load is among them.
+    With `peak`, the days of the highest demand and net load are among them.
 
     The runs share `workers` cores, or the Dask cluster of `scheduler`. One that fails is recorded, and the rest go on.
     Each is written to `out` as it finishes; one that is there already, with the same content, is not solved again.

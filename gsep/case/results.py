@@ -18,7 +18,7 @@ import pandas as pd
 
 from gsep.case.arguments import check_type
 from gsep.case.csv_output import read_written_table, write_table
-from gsep.case.folders import replacing
+from gsep.case.folders import replacing, restore
 from gsep.case.names import guarded, squashed
 from gsep.case.namesakes import with_namesakes, write_namesakes
 from gsep.case.problems import ProblemLog
@@ -73,7 +73,7 @@ def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
 
 def read_result(folder: str | os.PathLike[str]) -> Plan:
     """Read a result folder. The plan's planner has gsep's own blocks only, though `blocks` names all."""
-    folder = Path(folder)
+    restore(folder := Path(folder))
     if not (folder / "summary.json").is_file():
         text = f"{folder} is no result: " + ("it has no summary.json." if folder.exists() else "it does not exist.")
         raise InputError(Problem(text, "Name a folder that `gsep solve --out` wrote."))
@@ -104,6 +104,7 @@ def read_result(folder: str | os.PathLike[str]) -> Plan:
 
 def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
     """The capacity table of a result folder, or such a table on its own, which may have been made in a spreadsheet."""
+    restore(source)
     path = Path(source) / "capacity.csv" if Path(source).is_dir() else Path(source)
     if not path.is_file():
         raise InputError(Problem(f"{path} does not exist.", "Name a result folder, or a table like its capacity.csv."))

@@ -31,7 +31,7 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, a column or some of its rows. May be repeated."),
 ]
 Days = Annotated[int | None, typer.Option(metavar="N", help="Use N representative days in place of all.")]
-Peak = Annotated[bool, typer.Option("--peak", help="Make the day of highest net load one of the representative days.")]
+Peak = Annotated[bool, typer.Option("--peak", help="Include the days of the highest demand and net load.")]
 Solver = Annotated[SolverName, typer.Option(help="The solver.")]
 Formulation = Annotated[FormulationName, typer.Option(help="The compact form, or the paper's literal MILP.")]
 Method = Annotated[MethodName, typer.Option(help="One piece, or Benders by day. auto picks the faster.")]

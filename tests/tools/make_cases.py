@@ -82,6 +82,18 @@ def write_series(folder, demand, profiles, weights):
     days.to_csv(folder / "days.csv", float_format="%g", lineterminator="\n")
 
 
+# Picked by fast-forward selection, from the days of the highest and the lowest net load with all candidates built.
+# They stay as released, since the manual's figures rest on them.
+ISLAND_DAYS = {
+    "2030-05-14": 21,
+    "2030-05-20": 62,
+    "2030-07-31": 27,
+    "2030-08-16": 82,
+    "2030-11-23": 78,
+    "2030-12-08": 95,
+}
+
+
 def main(cases=CASES):
     every_day = dict.fromkeys(INDEX.levels[0], 1)
     year, five_days, island = cases / "new_england_year", cases / "new_england", cases / "island"
@@ -92,9 +104,7 @@ def main(cases=CASES):
         shutil.copyfile(year / f"{name}.csv", five_days / f"{name}.csv")
     write_series(five_days, *series, gsep.reduce_days(gsep.read_case(year), days=5).weights)
 
-    series = island_series()
-    write_series(island, *series, every_day)
-    write_series(island, *series, gsep.reduce_days(gsep.read_case(island), days=6, peak=True, trough=True).weights)
+    write_series(island, *island_series(), ISLAND_DAYS)
 
 
 if __name__ == "__main__":

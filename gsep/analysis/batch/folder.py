@@ -34,7 +34,7 @@ def check_folder(kind: type[Runs], folder: Path) -> None:
     """Refuse a folder unless it is new, empty, or holds an earlier batch of this kind with its tables as written."""
     path = _index_path(kind, folder)
     if not path.is_file():
-        return check_destination(folder, holding=path.name)
+        return check_destination(folder, holding=path.name, in_place=True)
     read_batch(kind, folder)
     written = json.loads(path.read_bytes()).get("sha256", {})
     if own := [name for name, digest in _table_digests(kind, folder).items() if written.get(name) != digest]:
