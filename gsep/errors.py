@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -57,11 +58,26 @@ class SolveError(RuntimeError):
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A cure for an unknown name: the nearest known one, or else the first few."""
+    """A cure for an unknown name: the known one that it is a slip for, or else the first few."""
     by_folded = {each.casefold(): each for each in known}
-    if nearest := difflib.get_close_matches(name.casefold(), by_folded, n=1):
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    for near in difflib.get_close_matches(name.casefold(), by_folded, n=5):
+        if _is_slip(name.casefold(), near):
+            return f"Did you mean {by_folded[near]!r}?"
     return f"Use one of {listed(by_folded.values())}." if by_folded else ""
+
+
+def _is_slip(written: str, known: str) -> bool:
+    """Whether words are only misspelt, cut short or left out. Another word, as in heat_rate, means another thing."""
+
+    def alike(one: str, other: str, least: float = 0.75) -> bool:
+        is_near = one[0] == other[0] and difflib.SequenceMatcher(None, one, other).ratio() >= least
+        return is_near or other.startswith(one)
+
+    words, known_words = (re.findall(r"[^\W_]+", text) or [text or " "] for text in (written, known))
+    if len(words) != len(known_words) and alike("".join(words), "".join(known_words), 0.92):
+        return True
+    rest = iter(known_words[1:])
+    return alike(words[0], known_words[0]) and all(any(alike(word, each) for each in rest) for word in words[1:])
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

@@ -21,6 +21,7 @@ from gsep.planner import Planner
 
 LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
 _STIFFEST_DROOP = 0.002
+_MOST_CO2_T_PER_MWH = 5  # the worst lignite emits less than a third of it
 # Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
 _DEAREST = {"investment_per_kw": 30_000, "investment_per_kwh": 5_000, "fixed_cost_per_kw": 2_000}
 
@@ -56,6 +57,14 @@ def doubts_about_rows(assets: dict[str, list[Any]], economics: Economics, sectio
     """The doubts that hold of a row whatever the others say, and so even where some of those have errors."""
     return [
         *_about_costs(economics.unserved_cost, assets),
+        *_among(
+            "generators",
+            assets["generators"],
+            lambda generator: abs(generator.co2_per_mwh) > _MOST_CO2_T_PER_MWH,
+            "co2_per_mwh",
+            f"co2_per_mwh is more than {_MOST_CO2_T_PER_MWH} t/MWh for {{}}, which looks like kg/MWh.",
+            'If it is, divide it by 1,000, or head the column "co2_per_mwh (kg/MWh)".',
+        ),
         *(_about_trips(assets) if "contingency" in sections else ()),
     ]
 

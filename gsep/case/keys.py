@@ -46,7 +46,7 @@ class Keys:
 
 
 def key_columns(table: Table, names: Collection[str]) -> dict[str, int]:
-    """The position of each key. `names` are the user's, and so no publisher's key. "local" is a second clock."""
+    """The position of each key. `names` are the user's, and so no publisher's key. "beside" is a second time."""
     words = ["" if is_guarded(header, among_keys=True) else header_word(header) for header in table.header]
     positions: dict[str, int] = {}
     # A key's own header goes before another word for it, which may then be the name of a bus.
@@ -61,8 +61,8 @@ def key_columns(table: Table, names: Collection[str]) -> dict[str, int]:
         key = _PUBLISHED_KEYS.get(words[n])
         if "timestamp" not in positions or key == "repeat":
             positions.update({key: n} if key and key not in positions else {})
-        elif words[n] == "localtime":
-            positions.setdefault("local", n)
+        elif "timestamp" in (key, SERIES_KEYS.get(words[n])):
+            positions.setdefault("beside", n)
         elif key == "day" and not re.search(r"\d[-/. ]\w|\d{5}", table.cells[0, positions["timestamp"]]):
             positions.setdefault(key, n)
     return positions
@@ -73,7 +73,7 @@ def read_keys(
 ) -> tuple[Table, Keys | None]:
     """The keys, or None if they have a fault; and the table, less any empty rows for an hour that the clocks skip."""
     count = len(log.errors)
-    needed = [position for key, position in positions.items() if key not in ("repeat", "local")]
+    needed = [position for key, position in positions.items() if key not in ("repeat", "beside")]
     log_blanks(table, needed, "Fill it in, in every row.", log)
     if len(log.errors) > count:
         return table, None
@@ -146,7 +146,7 @@ def _convention(
         usual = "+10:00", "AEMO's market time"
     elif "period" in timing:
         usual = "Europe/London", "British settlement periods"
-    elif "local" in positions and headers == ["time"]:
+    elif headers == ["time"] and "local_time" in table.names:
         usual = "UTC", "renewables.ninja's files"
     if usual and not (zone and zone.clocks):
         zone = zone_named(usual[0])
@@ -159,7 +159,7 @@ def _convention(
         marks_ends = settings.stamps == "end"
     elif is_aemo or words[-1] in (*_ENDS, *_STARTS):
         marks_ends = words[-1] not in _STARTS
-    is_published = "local" in positions or any(word in _PUBLISHED_KEYS for word in words)
+    is_published = any(word in _PUBLISHED_KEYS for word in words) or ("beside" in positions and zone is not None)
     usual_dates = next((_USUAL_DATES[word] for word in words if word in _USUAL_DATES), None)
     return Convention(settings, zone, marks_ends, usual_dates, is_published)
 

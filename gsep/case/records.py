@@ -10,6 +10,7 @@ from typing import Any
 from gsep.case.layout import NAME_COLUMNS, RECORDS, columns_of
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog, quoted
+from gsep.case.sized_columns import convert_sized, sized_specs
 from gsep.case.source import Source, read_table
 from gsep.case.tables.columns import log_blanks, match_columns, read_columns
 from gsep.case.tables.numbers import NumberColumn
@@ -47,6 +48,7 @@ def read_rows(source: Source, name: str, log: ProblemLog) -> Rows | None:
     expected = Expected(frozenset({*map(squashed, known), *aliases}), ", ".join(required))
     if (table := read_table(source, name, expected, log)) is None:
         return None
+    known = {**known, **sized_specs(known)}
     columns = match_columns(table, known, log, aliases)
     if missing := [column for column in required if column not in columns]:
         text = f"It has no column {listed(missing)}, only {listed(name[:60] for name in table.names)}."
@@ -54,6 +56,7 @@ def read_rows(source: Source, name: str, log: ProblemLog) -> Rows | None:
         return None
 
     values = read_columns(table, columns, known, log)
+    convert_sized(table, columns, values, log)
     log_blanks(table, [columns[column].position for column in required], "Fill it in.", log)
     name_column = NAME_COLUMNS.get(name, "name")
     values["name"], columns["name"] = values.pop(name_column), columns.pop(name_column)

@@ -80,7 +80,8 @@ def read_clock(
         text = f"Its timestamps run from {show(wall[0])} to midnight, so each is taken as the end of its step."
         cure = f'To confirm that, add to case.toml: {convention.settings.line("stamps", "end")} (or else "start").'
         log.warnings.append(table.problem(None, position, text, cure))
-    _warn_of_odd_days(table, position, day[order], start[order], length, step is not None, log)
+    if convention.settings.table == "demand":  # whose days are the horizon's
+        _warn_of_odd_days(table, position, day[order], start[order], length, step is not None, log)
     absent = np.setdiff1d(np.arange(date.min(), date.max()), date).astype("datetime64[D]").astype(str).tolist()
     utc = None if offset is None else (start - offset)[step_of_row]
     by_row = day[step_of_row], hour[step_of_row], local[step_of_row]

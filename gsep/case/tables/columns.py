@@ -44,7 +44,7 @@ def field_of(header: str, specs: Mapping[str, Spec]) -> tuple[str, int] | None:
 def _scaled_field(header: str, specs: Mapping[str, Spec]) -> tuple[str, Scale] | None:
     plain = squashed(header)
     for name, spec in specs.items():
-        is_like = spec.kind in (int, float) and plain.startswith(stem(name).replace("_", ""))
+        is_like = spec.kind in (int, float) and plain.startswith(squashed(name)[:1])
         if is_like and (scale := header_scale(header, name, spec.unit)):
             return name, scale
         if plain == squashed(name) and "%" not in header:
@@ -121,11 +121,16 @@ def _read_words(table: Table, position: int, kind: type, log: ProblemLog) -> lis
 
 def _log_unknown(table: Table, positions: list[int], absent: Mapping[str, Spec], log: ProblemLog) -> None:
     """Warn of unknown columns. One that is a field in a unit which cannot be converted is an error."""
-    stems = {name: squashed(stem(name)) for name, spec in absent.items() if spec.unit and len(stem(name)) > 3}
+    stems = {name: squashed(stem(name)) for name, spec in absent.items() if spec.unit}
     unrelated = []
     for count, position in enumerate(positions):
         header = table.names[position]
-        meant = [name for name, start in stems.items() if squashed(header).startswith(start)]
+        bare = squashed(stem(re.split(r"[(\[]", header.lower())[0].strip().replace(" ", "_")))
+        meant = [
+            name
+            for name, start in stems.items()
+            if bare.startswith(start) and (len(start) > 3 or name.startswith(f"{bare}_per"))
+        ]
         if count >= MOST_OF_A_KIND:
             unrelated.append(position)
         elif meant and _HAS_UNIT.search(header):

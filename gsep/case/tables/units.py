@@ -39,7 +39,7 @@ _RESPELT = (
     (r"\b([km]) ?([$€£¥])|([$€£¥]) ?([km])\b", r" \1\4usd "),
     (r"(?<=[gtb]) ?co2(?:-?eq?)?\b", ""),
     (r"\b(?:per\b|an? (?=\w))", "/"),
-    (r"\b(?:in|time|1)\b", ""),
+    (r"\b(?:in|time|1)\b|(?<=\bstart)[ -]?up\b|(?<=\bmin)imum|(?<=\bmax)imum|(?<=w)[ /-]+start(?:[ -]?up)?\b", ""),
 )
 _STARTS_A_UNIT = re.compile(r"_(per|[km]wh?|hours|years|pu|s)(_|$).*")
 
