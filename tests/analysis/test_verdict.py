@@ -9,6 +9,8 @@ import pytest
 
 import gsep
 from gsep.analysis.screening import flows
+from gsep.analysis.screening.evidence import Evidence
+from gsep.analysis.screening.island_flows import IslandFlows
 from tests.report.plans import text_of
 from tests.support import ROOT, run_gsep
 from tests.systems import system, unit
@@ -74,6 +76,14 @@ def test_what_the_screen_has_no_time_for_is_said(monkeypatch):
     found = finding(behind_a_line(NO_SHED, line_mw=5).solve(), "line flows after an outage")
     assert found.worst[0]["flow_mw"] == 10  # the most doubtful hour comes first
     assert "1 outage went unscreened" in found.text  # the bound clears the hour of 4 MW
+
+
+@pytest.mark.parametrize("blocks", [(), (gsep.ContingencyBlock,)])
+def test_the_bound_lies_above_every_flow_with_stores_shed_and_surplus(blocks):
+    island = IslandFlows(Evidence(gsep.read_case("three_bus").without(*blocks).solve()), 0)
+    step, trip = np.nonzero(island.lost_mw)
+    excess_mw = np.abs(island.flows_mw(step, trip, np.arange(len(island.lines)))) - island.limit_mw
+    assert (excess_mw <= island.most_excess_mw(np.arange(len(island.lost_mw)))[step] + 1e-6).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
