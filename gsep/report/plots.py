@@ -121,6 +121,8 @@ class Plots:
 
     def prices(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
         """The price of energy: its mean over the buses, weighted by demand, and its range."""
+        if "prices" not in self._plan.tables:
+            return nothing("Energy has no price in this plan.")
         time, prices = self._timeline(scenario, days), self._amounts.prices("prices")
         chart = _price_chart(time, prices, "The price of energy", "Money per MWh")
         usual, peak = np.percentile(time.pick(prices["mean"]), 75), float(time.pick(prices["max"]).max())

@@ -109,7 +109,8 @@ def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
         return views
     demand_mw, index = amounts.demand_mw.sum(axis=1), horizon.steps.index
     steps = {"highest demand": demand_mw.argmax(), "lowest demand": demand_mw.argmin()}
-    steps["highest price"] = amounts.prices("prices")["mean"].argmax()
+    if "prices" in amounts.plan.tables:
+        steps["highest price"] = amounts.prices("prices")["mean"].argmax()
     days = {what: index[step][:2] for what, step in steps.items()}
     if len(states := amounts.shedding_states):
         days["most shed after an outage"] = tuple(states.loc[0, ["scenario", "day"]])
@@ -126,12 +127,19 @@ def _outage_cost(plan: Plan) -> str:
 
 
 def _mean_prices(amounts: Amounts) -> list[str]:
-    prices = {"energy {} a MWh": amounts.prices("prices")}
+    prices = {"energy {} a MWh": amounts.prices("prices")} if "prices" in amounts.plan.tables else {}
     prices |= {f"{kind} {{}} a MW and hour": each for kind, each in amounts.response_prices.items()}
     if "inertia_prices" in amounts.plan.tables:
         prices["inertia {} a MW·s and hour"] = amounts.prices("inertia_prices")
     means = (text.format(number(float(amounts.over_the_year(each["mean"])))) for text, each in prices.items())
-    return ["A price is what one more unit would cost the system.", f"The means over the year: {'; '.join(means)}."]
+    return [
+        "A price is what one more unit would cost the system.",
+        f"The means over the year: {'; '.join(means)}." if prices else "",
+        *(
+            f"No figure for {name}: {why.rstrip('.')}."
+            for name, why in amounts.plan.figures.get("absent_prices", {}).items()
+        ),
+    ]
 
 
 def _network(plot: Plots, amounts: Amounts) -> list[str]:
@@ -174,6 +182,8 @@ def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
 
 
 def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
+    if "prices" not in amounts.plan.tables:
+        return []
     table = amounts.revenues
     earned = table["response_revenue"].sum()
     in_storage = table.loc[table["kind"] == "storage", "response_revenue"].sum()

@@ -235,3 +235,10 @@ def test_a_full_disk_keeps_the_earlier_report(monkeypatch):
     with pytest.raises(gsep.InputError, match="No space left"):
         gsep.write_report(smallest(), title="Later")
     assert [path.read_bytes() for path in Path().iterdir()] == [earlier]
+
+
+def test_an_absent_price_is_not_shown_as_zero():
+    plan = smallest()
+    tables = {name: table for name, table in plan.tables.items() if name != "prices"}
+    page = gsep.write_report(replace(plan, tables=tables, figures={**plan.figures, "absent_prices": {"prices": "why"}}))
+    assert "No figure for prices: why." in text_of(page) and "energy 0 a MWh" not in text_of(page)

@@ -75,6 +75,11 @@ class Response:
         return np.asarray((totals[:, self.island[tripped]] - of_plants[:, tripped]).clip(min=0))
 
 
+def response_of(system: System) -> Response | None:
+    """None if the plan was made without outages."""
+    return next((Response(system, rules) for rules in system.plan.planner.find(ContingencyBlock)), None)
+
+
 def _sustained_mw(stores: Stores, response_hours: float, step_hours: float) -> np.ndarray:
     """The highest net output that each store can keep up for the time of a response."""
     usable_mwh = stores.level_before_mwh - stores.field("min_soc") * stores.energy_mwh

@@ -16,13 +16,7 @@ from gsep.blocks.demand import DemandBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.plan import Plan
 
-_KNOWN_BLOCKS = {
-    f"{kind}Block"
-    for kind in (
-        *("Demand", "Generator", "Storage", "Network"),
-        *("Contingency", "Degradation", "Commitment", "Frequency", "Policy"),
-    )
-}
+_MERGED_ON_SAVING = ("DemandBlock", "GeneratorBlock", "StorageBlock", "NetworkBlock")  # and dropped if empty
 _RECORDED = ("injection_mw", "withdrawal_mw", "up_mw", "down_mw", "inertia_mws")
 
 
@@ -41,7 +35,8 @@ class System:
         self.units = Units(plan, self.generators)
         self.stores = Stores(plan, self.calendar)
         self.lines = Lines(plan)
-        self.unknown_blocks = [name for name, kind in plan.blocks.items() if kind not in _KNOWN_BLOCKS]
+        ours = [type(each).__name__ for each in plan.planner.blocks if each.__module__.startswith("gsep.blocks.")]
+        self.unknown_blocks = [name for name, kind in plan.blocks.items() if kind not in (*ours, *_MERGED_ON_SAVING)]
 
         demands = [block.mw for block in plan.planner.find(DemandBlock)]
         named = [

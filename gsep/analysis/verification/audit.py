@@ -3,26 +3,42 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gsep.analysis.readback.response import Response
+from gsep.analysis.readback.response import response_of
 from gsep.analysis.readback.system import System
 from gsep.analysis.verification.capacities import check_capacities
 from gsep.analysis.verification.costs import check_costs
 from gsep.analysis.verification.first_seconds import check_first_seconds
 from gsep.analysis.verification.log import Log
-from gsep.analysis.verification.outages import Outages
+from gsep.analysis.verification.outages import Outages, check_outages
 from gsep.analysis.verification.schedule import check_schedule
 from gsep.analysis.verification.summary import check_summary
 from gsep.analysis.verification.yearly import check_energy_limits, check_policy, check_wear
 from gsep.blocks.contingency import ContingencyBlock
+from gsep.blocks.degradation import DegradationBlock
+from gsep.blocks.frequency import FrequencyBlock
+from gsep.blocks.policy import PolicyBlock
 from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, listed
 from gsep.plan import Plan
 from gsep.verdict import Verdict
+
+# Each check runs once if the plan has a block of its type, and every plan has an `object`. It writes what it finds, and
+# the true amounts of its cost terms, into the log.
+_AUDITS: tuple[tuple[type, Callable[[System, Log], None]], ...] = (
+    (object, check_capacities),
+    (object, check_schedule),
+    (object, check_energy_limits),
+    (PolicyBlock, check_policy),
+    (ContingencyBlock, check_outages),
+    (FrequencyBlock, check_first_seconds),
+    (DegradationBlock, check_wear),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +82,6 @@ def verify(plan: Plan, *, line_seconds: float = 30.0) -> Verification:
     than a number in one, raises InputError.
     """
     check_type(plan, Plan)
-    if not isinstance(plan, Plan):
-        raise InputError(
-            Problem(f"verify needs a Plan, not a {type(plan).__name__}.", "Get one from solve or read_result.")
-        )
     if not line_seconds >= 0:
         raise InputError(
             Problem(f"line_seconds cannot be {line_seconds:g}.", "Give a number that is at least 0, or inf.")
@@ -85,30 +97,21 @@ def _audit(system: System, line_seconds: float) -> Verification:
             f"The audit does not know these blocks: {listed(system.unknown_blocks)}. "
             "It takes their recorded injections, response and costs as given, and checks none of their own constraints."
         )
-    check_capacities(system, log)
-    check_schedule(system, log)
-    check_energy_limits(system, log)
-    costs = {"co2": check_policy(system, log)}
-
-    outages = None
-    for settings in system.plan.planner.find(ContingencyBlock)[:1]:
-        outages = Outages(Response(system, settings))
-        costs["contingency"] = outages.check(log)
-        check_first_seconds(outages.response, log)
-    check_wear(system, outages, log)
-    check_costs(system, costs, outages.cost_resolution if outages else 0.0, log)
+    for block_type, check in _AUDITS:
+        if system.plan.planner.find(block_type):
+            check(system, log)
+    check_costs(system, log)
     check_summary(system, log)
 
     table = log.table()
-    with_limits = _with_line_limits(outages, line_seconds, log) if outages and table["ok"].all() else None
+    with_limits = _with_line_limits(system, line_seconds, log) if table["ok"].all() else None
     return Verification(table, tuple(log.notes), with_limits, system.plan)
 
 
-def _with_line_limits(outages: Outages, seconds: float, log: Log) -> float | None:
-    system = outages.response.system
-    lines, total = system.lines, system.plan.cost.total
+def _with_line_limits(system: System, seconds: float, log: Log) -> float | None:
+    lines, total, response = system.lines, system.plan.cost.total, response_of(system)
     limited = np.isfinite(lines.emergency_mw[~lines.is_link]).any()
-    if outages.response.settings.line_limits or not limited or not outages.can_replay:
+    if not response or response.settings.line_limits or not limited or not (outages := Outages(response)).can_replay:
         return None
     extra, replayed = outages.extra_cost_of_line_limits(seconds)
     if math.isinf(extra):

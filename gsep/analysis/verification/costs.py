@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 from gsep.analysis.readback.system import System
 from gsep.analysis.readback.tables import figure
@@ -14,18 +13,21 @@ from gsep.analysis.verification.yearly import annuity
 _KW_PER_MW = 1000
 
 
-def check_costs(system: System, found: Mapping[str, float], outage_resolution: float, log: Log) -> None:
-    """`found` holds the terms that other checks have worked out."""
-    plan = system.plan
-    terms = {**_terms(system), **found}
+def check_costs(system: System, log: Log) -> None:
+    plan, terms = system.plan, log.costs
+    for term, amount in _terms(system).items():
+        terms[term] += amount
     for block in system.unknown_blocks:
         for term in plan.figures.get("user_costs", {}).get(block, {}):
-            terms[term] = terms.get(term, 0.0) + figure(plan, "user_costs", block, term)
+            terms[term] += figure(plan, "user_costs", block, term)
     tolerance = 1e-6 * max(1.0, sum(map(abs, terms.values())))
     for term in dict.fromkeys([*plan.cost, *(term for term in terms if terms[term])]):
-        slack = outage_resolution if term == "contingency" else 0.0
         log.equal(
-            f"cost: {term}", plan.cost.get(term, 0.0), terms.get(term, 0.0), unit="money", tolerance=tolerance + slack
+            f"cost: {term}",
+            plan.cost.get(term, 0.0),
+            terms[term],
+            unit="money",
+            tolerance=tolerance + log.cost_slack[term],
         )
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gsep.analysis.readback.ramps import Ramps, inertia_mws, inertia_power_mw, ramps
-from gsep.analysis.readback.response import Response
+from gsep.analysis.readback.response import Response, response_of
+from gsep.analysis.readback.system import System
 from gsep.analysis.readback.tables import columns_of, figure, step_values
 from gsep.analysis.swing import integrate, worst_first
 from gsep.analysis.verification.log import Log
@@ -18,9 +19,9 @@ _REPORTED = {
 }
 
 
-def check_first_seconds(response: Response, log: Log) -> None:
-    limits = response.frequency
-    if limits is None or not len(response.tripping):
+def check_first_seconds(system: System, log: Log) -> None:
+    response = response_of(system)
+    if not response or not (limits := response.frequency) or not len(response.tripping):
         return
     states = ramps(response, response.tripping)
     _check_inertia(response, states, log)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol
 
@@ -32,6 +33,8 @@ class Log:
     def __init__(self, tolerance_mw: float) -> None:
         self.tolerance_mw = tolerance_mw
         self.notes: list[str] = []
+        self.costs: dict[str, float] = defaultdict(float)  # by term
+        self.cost_slack: dict[str, float] = defaultdict(float)  # by which a term may differ, beyond rounding
         self._findings: dict[str, _Finding] = {}
 
     def check(

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsep.analysis.readback.claims import Claims
-from gsep.analysis.readback.response import Response
+from gsep.analysis.readback.response import Response, response_of
+from gsep.analysis.readback.system import System
 from gsep.analysis.readback.tables import figure
 from gsep.analysis.verification import congestion
 from gsep.analysis.verification.log import Log
@@ -19,6 +20,13 @@ from gsep.analysis.verification.states import Island, States
 _AMOUNTS = ["shed_mw", "surplus_mw"]
 _PRICE_WITHOUT_ANY = 10_000.0
 _WEIGHT_OF_FORBIDDEN = 1e4  # against 1 for the dearer amount that is permitted
+
+
+def check_outages(system: System, log: Log) -> None:
+    if response := response_of(system):
+        outages = Outages(response)
+        log.costs["contingency"] += outages.check(log)
+        log.cost_slack["contingency"] = outages.cost_resolution
 
 
 @dataclass(frozen=True)

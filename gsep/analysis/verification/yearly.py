@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from gsep.analysis.readback.assets import Assets
+from gsep.analysis.readback.claims import Claims
+from gsep.analysis.readback.response import response_of
 from gsep.analysis.readback.system import System
 from gsep.analysis.readback.tables import figure, positions, record_table
 from gsep.analysis.verification.log import Log
-from gsep.analysis.verification.outages import Outages
 from gsep.blocks.degradation import DegradationBlock
 from gsep.blocks.policy import PolicyBlock
 
@@ -39,15 +40,15 @@ def check_energy_limits(system: System, log: Log) -> None:
     )
 
 
-def check_wear(system: System, outages: Outages | None, log: Log) -> None:
+def check_wear(system: System, log: Log) -> None:
     stores, calendar = system.stores, system.calendar
     wears = np.flatnonzero(np.isfinite(stores.field("cycle_life")))
     blocks = system.plan.planner.find(DegradationBlock)
-    if not blocks or not len(wears):
+    if not len(wears):
         return
     wearing_mw = stores.discharge_mw
-    if outages:
-        response, booked = outages.response, outages.claims.booked_mw.tocoo()
+    if response := response_of(system):
+        booked = Claims(response).booked_mw.tocoo()
         step, tripped = np.divmod(booked.row, len(response.names))
         share_of_time = (response.trips_per_hour * response.count)[tripped] * response.settings.response_hours
         extra_mw = np.zeros_like(response.output_mw)
@@ -77,8 +78,7 @@ def co2_tonnes(system: System) -> float:
     return float(system.calendar.expected_hours @ rows.output_mw @ rows.field("co2_per_mwh"))
 
 
-def check_policy(system: System, log: Log) -> float:
-    """Check each policy's limits, and give the cost of CO2."""
+def check_policy(system: System, log: Log) -> None:
     policies = system.plan.planner.find(PolicyBlock)
     for policy in policies:
         _check_limits(system, policy, log)
@@ -86,7 +86,7 @@ def check_policy(system: System, log: Log) -> float:
     for policy, emitted in zip(policies, tonnes, strict=True):
         if policy.co2_cap_tonnes is not None:
             log.check("CO2 cap", emitted - policy.co2_cap_tonnes, unit="t", tolerance=yearly_tolerance_mwh(system))
-    return sum(policy.co2_price * emitted for policy, emitted in zip(policies, tonnes, strict=True))
+        log.costs["co2"] += policy.co2_price * emitted
 
 
 def firm_mw(system: System, policy: PolicyBlock) -> tuple[np.ndarray, np.ndarray]:
