@@ -40,6 +40,7 @@ class Spec:
     sections: tuple[str, ...] = ()  # the field has no effect unless one of these sections is present
     series: bool = False  # it may hold the name of a column of series.csv, in place of a number
     refers_to: str = ""  # the table whose names it holds
+    selects: bool = False  # it holds a selection of rows
     default: Any = dataclasses.field(default_factory=lambda: MISSING)  # MISSING if the field is required
 
     @property
@@ -53,11 +54,13 @@ class Spec:
             return " or ".join(f'"{choice}"' for choice in self.choices)
         if self.kind in (str, bool):
             return "text" if self.kind is str else "true or false"
+        return self.numbers + ", or inf" * self.may_be_infinite + ", or a column of series.csv" * self.series
+
+    @property
+    def numbers(self) -> str:
         limits = {"at least": self.at_least, "above": self.above, "at most": self.at_most, "below": self.below}
         words = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if limit is not None)
-        noun = "a whole number" if self.kind is int else "a number"
-        others = ", or inf" * self.may_be_infinite + ", or the name of a column of series.csv" * self.series
-        return f"{noun} {words}".strip() + others
+        return f"{'a whole number' if self.kind is int else 'a number'} {words}".strip()
 
     def accepts(self, value: Any) -> bool:
         if self.series and isinstance(value, str):
@@ -116,6 +119,7 @@ def field(
     needs: str = "",
     series: bool = False,
     refers_to: str = "",
+    selects: bool = False,
 ) -> Any:
     """Declare a setting of a block, or a column of a record. Without a default it is required.
 
@@ -123,10 +127,10 @@ def field(
     `above`, `most` and `below` give its range, and `choices` the texts that it takes. `blank` says in words what a
     default of None means, and `needs` names a section without which it has no effect. With `series`, a record may
     hold the name of a column of series.csv in place of a number. `refers_to` names the table, such as "buses", whose
-    names it holds.
+    names it holds. With `selects` it holds a selection of rows, such as generators[bus=north]+storage.
     """
     limits = (least, above, most, below, may_be_infinite or default == math.inf, tuple(choices))
-    spec = Spec(object, doc, unit, *limits, blank, (needs,) if needs else (), series, refers_to, default)
+    spec = Spec(object, doc, unit, *limits, blank, (needs,) if needs else (), series, refers_to, selects, default)
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 
@@ -177,7 +181,9 @@ def _declarations(kind: type) -> _Declarations:
     if "_declarations" in vars(kind):
         return typing.cast(_Declarations, vars(kind)["_declarations"])
     found = _Declarations({}, {}, {})
-    for each in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+    if not dataclasses.is_dataclass(kind):
+        return found
+    for each in dataclasses.fields(kind):
         if held := each.metadata.get("table"):
             found.tables[each.name] = dataclasses.replace(held, record_type=_record_type(kind, each, held))
         elif spec := each.metadata.get("spec"):
@@ -237,13 +243,14 @@ def is_blank(value: Any) -> bool:
 def validate(record: Any, owner: str) -> None:
     """Give blank fields their default and the others their plain Python type; raise for all that are out of range."""
     kind = type(record)
-    for name, value in _checked(specs(kind), {name: getattr(record, name) for name in specs(kind)}, owner).items():
+    for name, value in checked(specs(kind), {name: getattr(record, name) for name in specs(kind)}, owner).items():
         object.__setattr__(record, name, value)
     for name, held in table_specs(kind).items():
         object.__setattr__(record, name, _rows(held, getattr(record, name)))
 
 
-def _checked(known: Mapping[str, Spec], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+def checked(known: Mapping[str, Spec], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """Each known field's value, with its plain type or as its default."""
     values, problems = {}, []
     for name, spec in known.items():
         value = given.get(name)
@@ -251,7 +258,7 @@ def _checked(known: Mapping[str, Spec], given: Mapping[str, Any], owner: str) ->
             value = str(value)  # pandas makes numbers of names such as 101
         if is_blank(value) and spec.required:
             problems.append(Problem(f"{owner}: {name} is missing.", f"Give {spec.allowed}.", column=name))
-        elif is_blank(value):
+        elif is_blank(value) or (isinstance(value, str) and value == spec.default):
             values[name] = spec.default
         elif spec.accepts(value):
             values[name] = spec.plain(value)
@@ -279,7 +286,7 @@ def record_from(record_type: type[Record], values: Mapping[str, Any]) -> Record:
     known = scalar_specs(record_type)
     if issubclass(record_type, Checked) and len(known) == len(specs(record_type)):
         return record_type(**{**dict.fromkeys(known), **values})
-    return record_type(**{**values, **_checked(known, values, label_of(record_type, values.get("name")))})
+    return record_type(**{**values, **checked(known, values, label_of(record_type, values.get("name")))})
 
 
 def as_records(
@@ -295,7 +302,7 @@ def as_records(
         if isinstance(row, record_type):
             if not isinstance(row, Checked):
                 values = values_of(row)
-                for name, value in _checked(known, values, label_of(record_type, values.get("name"))).items():
+                for name, value in checked(known, values, label_of(record_type, values.get("name"))).items():
                     object.__setattr__(row, name, value)
             records.append(row)
             continue

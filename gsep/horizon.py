@@ -221,6 +221,23 @@ def doubt_about_yearly_limits(horizon: Horizon) -> Problem | None:
     return Problem(text, f"Make weight × steps × step_hours add up to {HOURS_A_YEAR:,}, or scale the limit.")
 
 
+def step_column(
+    records: Sequence[Any], name: str, steps: Steps, series: pd.DataFrame | None, blank: float = math.nan
+) -> np.ndarray:
+    """A field of some records, steps by records. Where a cell names a column of `series`, that gives its values."""
+    cells = [getattr(record, name) for record in records]
+    numbers = [blank if cell is None or isinstance(cell, str) else cell for cell in cells]
+    values = np.tile(np.array(numbers, dtype=float), (len(steps), 1))
+    if named := {position: cell for position, cell in enumerate(cells) if isinstance(cell, str)}:
+        wanted = list(dict.fromkeys(named.values()))
+        if unknown := [each for each in wanted if series is None or each not in series.columns]:
+            raise InputError(f"{name} is {listed(unknown)}, which is no series. Add it to series.csv (Planner.series).")
+        assert series is not None
+        aligned = steps.align(series[wanted], f"The series {listed(wanted)}")
+        values[:, list(named)] = aligned[:, pd.Index(wanted).get_indexer(list(named.values()))]
+    return values
+
+
 def as_series_table(series: Any, what: str) -> pd.DataFrame:
     """A private copy of a table of series, with text for column names and any key columns moved to the index."""
     try:

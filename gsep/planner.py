@@ -8,7 +8,7 @@ import operator
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
 
 import joblib
@@ -16,7 +16,7 @@ import pandas as pd
 
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, SolveError, listed, suggest, untold
-from gsep.horizon import Horizon
+from gsep.horizon import Horizon, as_series_table
 from gsep.methods import solving
 from gsep.methods.diagnosis import diagnose
 from gsep.methods.earlier_plan import missed_limits, repricing_warnings
@@ -28,6 +28,7 @@ from gsep.model.composition import Recipe
 from gsep.model.contents import PLANNER
 from gsep.model.fixing import Given, decisions_of
 from gsep.plan import Cost, Plan
+from gsep.references import Fault, faulty_references
 from gsep_solvers import SOLVERS, Limits, SolverSettings, Status
 
 SomeBlock = TypeVar("SomeBlock", bound=Block)
@@ -53,16 +54,26 @@ class _DailyRule(Rule):
 
 @dataclass(frozen=True)
 class Planner:
-    """A horizon, economics and any set of blocks, in any order. `warnings` are doubts about the input, for the plan."""
+    """A horizon, economics and any set of blocks, in any order. `warnings` are doubts about the input, for the plan.
+
+    `series` is series.csv: a column for each name that a cell may hold in place of a number, keyed as demand is.
+    `lacks` names the blocks that its case needs and that were not given. It will not solve until each has been added,
+    or left out by `without`.
+    """
 
     horizon: Horizon
     blocks: Sequence[Block]
     economics: Economics = field(default_factory=Economics)
     name: str = ""
     warnings: tuple[str, ...] = ()
+    _: KW_ONLY
+    series: Any = field(default=None, repr=False, compare=False)
+    lacks: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "blocks", tuple(self.blocks))
+        if self.series is not None:
+            object.__setattr__(self, "series", as_series_table(self.series, "The series"))
         if not isinstance(self.horizon, Horizon) or not isinstance(self.economics, Economics):
             raise InputError("A Planner takes a gsep.Horizon, then its blocks, and then gsep.Economics.")
         if strangers := [each for each in self.blocks if not isinstance(each, Block)]:
@@ -73,7 +84,8 @@ class Planner:
 
     def adding(self, *blocks: Block) -> Planner:
         """This Planner with more blocks."""
-        return replace(self, blocks=(*self.blocks, *blocks))
+        lacks = {name: cure for name, cure in self.lacks.items() if name not in map(block_name, blocks)}
+        return replace(self, blocks=(*self.blocks, *blocks), lacks=lacks)
 
     def requiring(self, name: str, constraint: Callable[[Model], Any], *, splits_by_day: bool = False) -> Planner:
         """This Planner with one more constraint, which a function makes from the `Model`. Its price has the `name`.
@@ -91,14 +103,13 @@ class Planner:
             [each for each in blocks if isinstance(each, str)],
             [each for each in blocks if isinstance(each, type)],
         )
-        known = [block_name(block) for block in self.blocks]
+        known = [*map(block_name, self.blocks), *self.lacks]
         if len(names) + len(types) < len(blocks):
             raise InputError("Planner.without takes the classes or the names of blocks.")
         if unknown := [name for name in names if name not in known]:
             raise InputError(Problem(f"There is no block {unknown[0]!r}.", suggest(unknown[0], known)))
-        return replace(
-            self, blocks=[b for b in self.blocks if block_name(b) not in names and not isinstance(b, tuple(types))]
-        )
+        kept = [b for b in self.blocks if block_name(b) not in names and not isinstance(b, tuple(types))]
+        return replace(self, blocks=kept, lacks={name: cure for name, cure in self.lacks.items() if name not in names})
 
     def find(self, block_type: type[SomeBlock]) -> list[SomeBlock]:
         """The blocks of a type."""
@@ -191,11 +202,20 @@ def recipe_of(
     planner: Planner, formulation: str, fix: Plan | pd.DataFrame | None, at_least: Plan | pd.DataFrame | None
 ) -> Recipe:
     check_options(formulation=formulation)
+    problems = [Problem(f"The case needs the block {name!r}.", cure) for name, cure in planner.lacks.items()]
+    if problems := problems + [fault.problem for fault in faults_of(planner)]:
+        raise InputError(*problems)
     if fix is not None and at_least is not None:
         raise InputError("Capacities can be fixed, or be the least that is built, but not both. Give one of the two.")
     earlier = at_least if fix is None else fix
     given = None if earlier is None else Given(decisions_of(earlier), fix is not None)
-    return Recipe(planner.horizon, planner.economics, planner.blocks, str(formulation), given)
+    return Recipe(planner.horizon, planner.economics, planner.blocks, str(formulation), given, series=planner.series)
+
+
+def faults_of(planner: Planner) -> list[Fault]:
+    """The cells that name what is not there. While a block is lacking, that cannot be told."""
+    named = {block_name(block): block for block in planner.blocks}
+    return [] if planner.lacks else list(faulty_references(named, planner.series))
 
 
 def check_options(**options: Any) -> None:

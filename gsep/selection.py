@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +16,11 @@ from gsep.errors import InputError, Problem, suggest
 from gsep.fields import Spec, TableSpec, scalar_specs, table_specs, values_of
 from gsep.spelling import squashed, tidy
 
-_QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
-SELECTOR = rf"\[((?:(?<==)\s*{_QUOTED}|[^\]])*+)\]"
+QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
+SELECTOR = rf"\[((?:(?<==)\s*{QUOTED}|[^\]])*+)\]"
+PLAIN_NAME = re.compile(r"\s*\w(?:[\w\s.-]*\w)?\s*")
 _PART = re.compile(rf"\s*([\w-]+)\s*(?:{SELECTOR})?\s*(?:\+(?!\s*$)|$)")
-_CONDITION = re.compile(rf"([^=,]+)=\s*({_QUOTED}|[^,]*)\s*(?:,|$)")
+_CONDITION = re.compile(rf"([^=,]+)=\s*({QUOTED}|[^,]*)\s*(?:,|$)")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -78,6 +79,16 @@ def select(blocks: Sequence[object], selection: str) -> dict[str, list[Any]]:
     return {table: [tables[table][n] for n in sorted(rows)] for table, rows in chosen.items()}
 
 
+def selected_names(blocks: Mapping[str, object], selection: str) -> dict[str, list[str]]:
+    """The names of the selected rows, by table. A part may also be the name of a block without a table."""
+    parts = selection.split("+")
+    alone = [name for name in map(str.strip, parts) if name in blocks and not table_specs(type(blocks[name]))]
+    rest = "+".join(part for part in parts if part.strip() not in alone)
+    found = select(list(blocks.values()), rest) if rest or not alone else {}
+    names = {table: [getattr(each, "name", "") for each in rows] for table, rows in found.items()}
+    return names | {name: [name] for name in alone}
+
+
 def _plain_value(name: str, text: str, spec: Spec) -> Any:
     if not text or spec.kind is str:
         return text or None
@@ -89,7 +100,11 @@ def _plain_value(name: str, text: str, spec: Spec) -> Any:
 
 
 def conditions(
-    table: str, selector: str | None, known: Mapping[str, Spec], typed: Callable[[str, str, Spec], Any] = _plain_value
+    table: str,
+    selector: str | None,
+    known: Mapping[str, Spec],
+    typed: Callable[[str, str, Spec], Any] = _plain_value,
+    aliases: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """The value that each field must have, from the text between the brackets. A blank stands for the default."""
     pairs = _CONDITION.findall(selector or "")
@@ -97,16 +112,19 @@ def conditions(
         raise InputError(Problem(f"[{selector}] selects no rows.", "Write it as in [technology=coal,bus=north]."))
     where = {}
     for written, wanted in pairs:
-        if (name := known_column(table, written, known)) in where:
+        if not PLAIN_NAME.fullmatch(written) or wanted.startswith("="):
+            raise InputError(Problem(f"[{selector}] has a sign that gsep does not know.", "Select rows with = alone."))
+        if (name := known_column(table, written, known, aliases)) in where:
             raise InputError(Problem(f"[{selector}] names {name} twice.", "Select each value on its own."))
         value = typed(name, unquoted(wanted), known[name])
         where[name] = known[name].default if value is None and not known[name].required else value
     return where
 
 
-def known_column(table: str, written: str, known: Iterable[str]) -> str:
-    """The field that a column's name stands for."""
-    if (name := {squashed(name): name for name in known}.get(squashed(written))) is None:
+def known_column(table: str, written: str, known: Collection[str], aliases: Mapping[str, str] | None = None) -> str:
+    """The field that a column's name, or another header for it, stands for."""
+    fields = {**{name: name for name in known}, **(aliases or {})}
+    if (name := {squashed(header): name for header, name in fields.items()}.get(squashed(written))) is None:
         raise InputError(Problem(f"{table} has no column {written[:60]!r}.", suggest(written[:100], known)))
     return name
 
@@ -129,7 +147,7 @@ def matching(table: str, rows: Sequence[Mapping[str, Any]], where: Mapping[str, 
 
 def unquoted(text: str) -> str:
     """The text of a TOML string. Anything else is left as typed, so that a name such as 01 survives."""
-    if re.fullmatch(_QUOTED, text := tidy(text)):
+    if re.fullmatch(QUOTED, text := tidy(text)):
         with contextlib.suppress(tomllib.TOMLDecodeError):
             return str(tomllib.loads(f"text = {text}")["text"])
     return text

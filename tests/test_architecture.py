@@ -12,6 +12,7 @@ LAYERS = [
     {"errors", "spelling", "wording"},
     {"fields", "verdict"},
     {"assets", "economics", "horizon", "selection"},
+    {"references"},
     {"plan"},
     {"model"},
     {"modelling"},

@@ -17,7 +17,9 @@ from gsep.analysis.batch.folder import read_batch
 from gsep.analysis.batch.runs import Run, Runs, label_text
 from gsep.analysis.batch.solving import Batch, Job, Progress, failed_run
 from gsep.analysis.compare import is_proven
+from gsep.case.layout import Layout, layout_of
 from gsep.case.overrides import change_case, parse_overrides
+from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case
 from gsep.case.reduction import on_days, reduce_days
@@ -56,6 +58,7 @@ def sweep(
     vary: Vary,
     *,
     set: Iterable[str] | Mapping[str, Any] = (),
+    blocks: OwnBlocks = (),
     days: int | None = None,
     peak: bool = False,
     out: str | Path | None = None,
@@ -67,6 +70,7 @@ def sweep(
     """Solve a planner, or a case as `read_case` takes it, for every combination of the values in `vary`.
 
     `vary` maps keys, as for `set`, to their values. Keys that vary together are a tuple, with a tuple for each value.
+    A key may end in an operator, as "generators.marginal_cost*" does. `blocks` are your own, as for `read_case`.
     `set` applies to all runs, and so do the `days` representative days, which are picked before anything is varied.
     With `peak`, the days of the highest demand and net load are among them.
 
@@ -74,15 +78,16 @@ def sweep(
     Each is written to `out` as it finishes; one that is there already, with the same content, is not solved again.
     `progress(run, ended, count)` is called as each ends. Other arguments go to `Planner.solve`.
     """
-    combinations = _combinations(vary)
-    shared = _assignments(set)
-    base = _changed(case, shared)
+    shared, kinds = _assignments(set), own_classes(blocks)
+    base = _changed(case, shared, kinds)
+    layout = layout_of(base, layout_with(kinds, ProblemLog()))
+    combinations = [{key: _typed(key, value, layout) for key, value in each.items()} for each in _combinations(vary)]
     reduction = reduce_days(base, days=days, peak=peak) if days is not None or peak else None
     name = (reduction.planner if reduction else base).name
     jobs, refused = {}, {}
     for position, values in enumerate(combinations):
         try:
-            planner = _changed(case, [*shared, *_assignments(values)])
+            planner = _changed(case, [*shared, *_assignments(values)], kinds)
             if reduction:
                 planner = replace(on_days(planner, reduction.weights), name=name)
             jobs[position] = Job(planner)
@@ -101,21 +106,25 @@ def sweep(
     return batch.outcome
 
 
-def read_sweep(folder: str | Path) -> Sweep:
-    """The sweep that was written to this folder."""
-    return read_batch(Sweep, Path(folder).absolute())
+def read_sweep(folder: str | Path, *, blocks: OwnBlocks = ()) -> Sweep:
+    """The sweep that was written to this folder. `blocks` are your own, as for `read_result`."""
+    done, kinds = read_batch(Sweep, Path(folder).absolute()), tuple(own_classes(blocks))
+    return replace(done, runs=tuple(replace(run, _blocks=kinds) for run in done.runs))
 
 
-def _changed(case: Planner | str | Path, assignments: list[str]) -> Planner:
+def _changed(case: Planner | str | Path, assignments: list[str], blocks: OwnBlocks) -> Planner:
     # A case is read anew, since a value may switch on a section whose settings are in its file but not in its planner.
-    return change_case(case, assignments) if isinstance(case, Planner) else read_case(case, set=assignments)
+    if isinstance(case, Planner):
+        return change_case(case, assignments, blocks=blocks)
+    return read_case(case, set=assignments, blocks=blocks)
 
 
 def _assignments(changes: Iterable[str] | Mapping[str, Any]) -> list[str]:
     if not isinstance(changes, Mapping):
         return [changes] if isinstance(changes, str) else list(changes)
     return [
-        f"{key}={json.dumps(value, ensure_ascii=False) if isinstance(value, str) else label_text(value)}"
+        key.removesuffix("=")
+        + f"={json.dumps(value, ensure_ascii=False) if isinstance(value, str) else label_text(value)}"
         for key, value in changes.items()
     ]
 
@@ -140,16 +149,15 @@ def _axis(keys: str | tuple[str, ...], values: Iterable[Any]) -> list[dict[str, 
         if not _is_list(row) or len(row) != len(keys):
             text = f"{listed(keys)} vary together, but {row!r} is not {len(keys)} values."
             raise InputError(Problem(text, "Give one value for each key."))
-    return [{key: _typed(key, value) for key, value in zip(keys, row, strict=True)} for row in rows]
+    return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
 def _is_list(values: Any) -> bool:
     return isinstance(values, Iterable) and not isinstance(values, str)
 
 
-def _typed(key: str, value: Any) -> Any:
+def _typed(key: str, value: Any, layout: Layout) -> Any:
     """The value as its field holds it, so that "2", 2 and 2.0 are one label. A bad one stays as it is."""
     plain = value.item() if isinstance(value, np.generic) else value
-    changes = parse_overrides({key: plain}, ProblemLog())
-    typed = [each for _, each in changes.settings] + [change.value for change in changes.columns]
-    return typed[0] if typed else plain
+    changes = parse_overrides({key: plain}, layout, ProblemLog())
+    return changes[0].value if changes else plain

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from gsep.assets import Store
-from gsep.blocks.contingency.block import NOTHING_TRIPS, ContingencyBlock
-from gsep.blocks.degradation import DegradationBlock
-from gsep.blocks.demand import DemandBlock
-from gsep.case.layout import HOLDERS, SECTION_BLOCKS, buses_of, columns_of, records_of
+from gsep.blocks.contingency.block import NOTHING_TRIPS
+from gsep.case.layout import ASSETS, LAYOUT, records_of
 from gsep.case.names import squashed
 from gsep.economics import DEFAULT_UNSERVED_COST, Economics
 from gsep.errors import Problem, listed, readable
+from gsep.fields import specs
 from gsep.horizon import HOURS_A_YEAR, doubt_about_yearly_limits, hours_unless_a_year
+from gsep.model.block import block_name
 from gsep.planner import Planner
+from gsep.selection import block_of, blocks_of, buses_of, tables_of
 
 LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
 _STIFFEST_DROOP = 0.002
@@ -42,14 +43,14 @@ class Doubt:
 
 def doubts_about(planner: Planner, disabled: Collection[str] = ()) -> list[Doubt]:
     """`disabled` are the sections that were switched off on purpose."""
-    assets = {table: records_of(planner, table) for table in HOLDERS}
-    sections = {name for name, kind in SECTION_BLOCKS.items() if planner.find(kind)}
+    assets = {table: records_of(planner, table) for table in ASSETS}
+    sections = {name for name in (*LAYOUT.kinds, *map(block_name, planner.blocks)) if blocks_of(planner.blocks, name)}
     return [
         *doubts_about_rows(assets, planner.economics, sections),
         *_about_weights(planner, assets),
         *_about_shape(planner, assets),
         *(_about_outages(planner, assets) if "contingency" in sections else ()),
-        *_about_idle_columns(assets, {*sections, *disabled}),
+        *_about_idle_columns(planner, {*sections, *map(block_name, planner.blocks), *disabled}),
     ]
 
 
@@ -99,7 +100,7 @@ def _unit_mw(plant: Any) -> float:
 def _about_costs(unserved_cost: float, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
     scale = max(1.0, unserved_cost / DEFAULT_UNSERVED_COST) if math.isfinite(unserved_cost) else 1.0
     for table, records in assets.items():
-        prices = [column for column in _DEAREST if column in columns_of(table)]
+        prices = [column for column in _DEAREST if column in LAYOUT.columns_of(table)]
         for column in prices:
             yield from _among(
                 table,
@@ -129,7 +130,7 @@ def _about_weights(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
         "co2_cap_tonnes": planner.blocks,
         "renewable_share": planner.blocks,
         "max_mwh_per_year": assets["generators"],
-        "cycle_life": assets["storage"] if planner.find(DegradationBlock) else (),
+        "cycle_life": assets["storage"] if blocks_of(planner.blocks, "degradation") else (),
     }
     limits = [key for key, some in holders.items() if any(_is_limit(getattr(each, key, None)) for each in some)]
     if limits and (doubt := doubt_about_yearly_limits(planner.horizon)):
@@ -141,7 +142,7 @@ def _is_limit(value: object) -> bool:
 
 
 def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
-    buses, joined = buses_of(planner), {bus for line in assets["lines"] for bus in (line.from_bus, line.to_bus)}
+    buses, joined = buses_of(planner.blocks), {bus for line in assets["lines"] for bus in (line.from_bus, line.to_bus)}
     if len(buses) > 1 and (alone := [bus for bus in buses if bus not in joined]):
         text = f"No line reaches {listed(alone, 4)}, so each must balance alone."
         yield Doubt(text, "Add its lines, unless it is an island.", "buses", "name", alone[0])
@@ -192,7 +193,7 @@ def _about_trips(assets: dict[str, list[Any]]) -> Iterator[Doubt]:
 
 
 def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:
-    if (nominal_hz := planner.find(ContingencyBlock)[0].nominal_hz) not in (50, 60):
+    if (nominal_hz := block_of(planner.blocks, "contingency").nominal_hz) not in (50, 60):
         yield Doubt(f"nominal_hz is {nominal_hz:g}, but grids run at 50 or 60 Hz.", "Check it.", "settings")
     plants = {table: assets[table] for table in ("generators", "storage")}
     tripping_mw = [_unit_mw(plant) for records in plants.values() for plant in records if plant.trips_per_hour]
@@ -223,7 +224,7 @@ def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
         "No unit that can trip is as large as the link {}, and links never trip.",
         "To plan for its loss, enter its infeed as a generator.",
     )
-    lowest_mw = {bus: mw for block in planner.find(DemandBlock) for bus, mw in block.mw.min().items()}
+    lowest_mw = {bus: mw for block in blocks_of(planner.blocks, "demand") for bus, mw in block.mw.min().items()}
     if infeeds := [bus for bus, mw in lowest_mw.items() if -mw > largest_mw]:
         text = f"Negative demand at {listed(infeeds, 4)} is larger than any unit that can trip, and never trips."
         yield Doubt(text, "To plan for its loss, enter it as a generator.", "demand", infeeds[0])
@@ -233,10 +234,11 @@ def _trips_unstated(plant: Any) -> bool:
     return plant.outage_rate is None and plant.trips_per_year is None
 
 
-def _about_idle_columns(assets: dict[str, list[Any]], sections: Collection[str]) -> Iterator[Doubt]:
+def _about_idle_columns(planner: Planner, sections: Collection[str]) -> Iterator[Doubt]:
     idle: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
-    for table, records in assets.items():
-        for column, spec in columns_of(table).items():
+    for table, held in tables_of(planner.blocks).items():
+        records = [record for record in records_of(planner, table) if isinstance(record, held.record_type)]
+        for column, spec in specs(held.record_type).items():
             is_unused = spec.sections and not any(section in sections for section in spec.sections)
             if is_unused and any(getattr(record, column) != spec.default for record in records):
                 idle[spec.sections].setdefault(column, table)

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from gsep.case.layout import RECORDS
+from gsep.case.layout import LAYOUT
 from gsep.case.names import name_in, tidy
 from gsep.case.problems import quoted
 from gsep.case.tables.zones import zone_named
@@ -66,7 +66,7 @@ class Files:
         if not table and key != "encoding":
             cure = "Name a table after files, as in files.demand.time_zone."
             raise InputError(Problem(f"There is no setting {quoted(written)}.", cure))
-        known = ("encoding", *(() if table in (*RECORDS, "buses") else _OF_A_SERIES))
+        known = ("encoding", *(() if table in LAYOUT.tables else _OF_A_SERIES))
         if key not in known or (key == "columns") != bool(name):
             example = self.of(table).column_line("north", "its header")
             cure = f"Write {example}." if key == "columns" and key in known else suggest(key[:100], known)

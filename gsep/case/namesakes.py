@@ -41,7 +41,10 @@ def with_namesakes(planner: Planner, classes: Mapping[str, str], result: Path) -
             blocks.append(replace(block, name=names[0]))  # type: ignore[type-var]
         else:
             blocks.append(block)
-    return replace(planner, blocks=blocks)
+    restored = set(map(block_name, blocks)) - set(map(block_name, planner.blocks))
+    return replace(
+        planner, blocks=blocks, lacks={name: cure for name, cure in planner.lacks.items() if name not in restored}
+    )
 
 
 def _is_section(block: Block) -> bool:

@@ -1,135 +1,131 @@
-"""`--set`: change a setting, a whole column, or some of its rows."""
+"""`--set`: change a setting, a whole column, some of its rows, or a column of series.csv."""
 
 from __future__ import annotations
 
-import contextlib
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from gsep.blocks.generators import GeneratorBlock
+from gsep.case import operators
 from gsep.case.arguments import check_type
 from gsep.case.doubts import renewed_warnings
-from gsep.case.layout import (
-    BUS_COLUMNS,
-    HOLDERS,
-    RECORDS,
-    SECTION_BLOCKS,
-    buses_of,
-    columns_of,
-    records_of,
-    values_of,
-)
-from gsep.case.names import squashed, tidy
+from gsep.case.file_settings import Files
+from gsep.case.layout import HORIZON_TABLES, Layout, layout_of, members_of, records_of
+from gsep.case.own_blocks import OwnBlocks, layout_with
 from gsep.case.problems import ProblemLog, quoted
-from gsep.case.settings import SETTINGS, Settings, flattened, known_key, settings_of, typed_value
-from gsep.errors import InputError, Problem, suggest
-from gsep.fields import Spec, specs
-from gsep.planner import Planner
+from gsep.case.settings import Settings, known_key, make_block, typed_value
+from gsep.errors import InputError, Problem, listed, suggest
+from gsep.fields import Spec, record_from, scalar_specs, values_of
+from gsep.planner import Planner, faults_of
+from gsep.references import referred_table
+from gsep.selection import SELECTOR, buses_of, conditions, holders_of, known_column, matching, unquoted
+from gsep.spelling import squashed
 
 Overrides = str | Iterable[str] | Mapping[str, Any] | None
 ORIGIN = "--set"
 
-_QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
-_SELECTOR = rf"\[((?:(?<==)\s*{_QUOTED}|[^\]])*+)\]"
-_ASSIGNMENT = re.compile(rf"((?:{_SELECTOR}|[^=\[])*+)=(?P<value>.*)", re.DOTALL)
-_COLUMN_KEY = re.compile(rf"\s*(\w+)\s*(?:{_SELECTOR})?\s*\.(.+)", re.DOTALL)
-_CONDITION = re.compile(rf"([^=,]+)=\s*({_QUOTED}|[^,]*)\s*(?:,|$)")
+_ASSIGNMENT = re.compile(rf"((?:{SELECTOR}|[^=\[])*+)=(?P<value>.*)", re.DOTALL)
+_COLUMN_KEY = re.compile(rf"\s*(\w+)\s*(?:{SELECTOR})?\s*\.(.+)", re.DOTALL)
+_SERIES_VALUE = Spec(float, "A value of a series.")
 
 
 @dataclass(frozen=True)
-class ColumnChange:
-    """A new value for a field, in the rows that have all the values of `where`."""
+class Change:
+    """A new value, or with an `operator` a change of the old one. Without a `table`, `field` is a setting's key."""
 
     key: str
-    table: str
-    where: dict[str, Any]
-    field: str
+    operator: str
     value: Any
+    field: str
+    table: str = ""
+    where: Mapping[str, Any] | None = None
+
+    @property
+    def section(self) -> str:
+        return "" if self.table else self.field.rpartition(".")[0]
 
 
-@dataclass
-class Changes:
-    settings: list[tuple[str, Any]] = field(default_factory=list)
-    columns: list[ColumnChange] = field(default_factory=list)
+def change_case(planner: Planner, set: Overrides, *, blocks: OwnBlocks = ()) -> Planner:
+    """A Planner with changes, which are given as the `set` of `read_case`.
 
-
-def change_case(planner: Planner, set: Overrides) -> Planner:
-    """A Planner with changes, which are given as the `set` of `read_case`. Blocks of your own are kept as they are."""
+    The settings and tables of your own blocks can be changed too, under each block's name. `blocks` are further ones
+    whose sections may be added.
+    """
     check_type(planner, Planner)
     log = ProblemLog()
-    changes = parse_overrides(set, log)
-    settings = Settings(ORIGIN)
-    for key, value in flattened(settings_of(planner)).items():
-        settings.put(key, value)
-    change_settings(settings, changes, log)
-    sections = settings.build(log)
-    changed = change_columns(planner, changes, log)
+    layout = layout_of(planner, layout_with(blocks, ProblemLog()))
+    changes = parse_overrides(set, layout, log)
+    settings = Settings(layout, ORIGIN, {"name": planner.name, "step_hours": planner.horizon.step_hours})
+    settings.take("economics", planner.economics)
+    change_settings(settings, [each for each in changes if each.section not in layout.kinds], log)
+    horizon = replace(planner.horizon, step_hours=settings.values.get("step_hours", 1.0))
+    changed = replace(planner, horizon=horizon, economics=settings.economics(log), name=settings.values.get("name", ""))
+    disabled = []
+    for section in dict.fromkeys(each.section for each in changes if each.section in layout.kinds):
+        with log.catching(ORIGIN):
+            changed = _change_section(changed, layout, [each for each in changes if each.section == section], log)
+            disabled += [] if members_of(changed.blocks, layout, section) else [section]
+    changed = change_tables(changed, changes, log)
+    if any(each.table for each in changes):
+        log.errors += [replace(fault.problem, file=ORIGIN) for fault in faults_of(changed)]
     log.raise_errors()
-
-    blocks = list(changed.blocks)
-    touched = {key.partition(".")[0] for key, _ in changes.settings}
-    for section, kind in ((name, kind) for name, kind in SECTION_BLOCKS.items() if name in touched):
-        if section not in sections:
-            blocks = [block for block in blocks if not isinstance(block, kind)]
-        elif any(isinstance(block, kind) for block in blocks):
-            named = dict(changes.settings)
-            new = {key: value for key, value in values_of(sections[section]).items() if f"{section}.{key}" in named}
-            blocks = [_with(block, **new) if isinstance(block, kind) else block for block in blocks]
-        else:
-            blocks.append(sections[section])
-    changed = replace(
-        changed,
-        horizon=replace(changed.horizon, step_hours=settings.values.get("step_hours", 1.0)),
-        blocks=blocks,
-        economics=sections["economics"],
-        name=settings.values.get("name", ""),
-    )
-    return replace(changed, warnings=(*renewed_warnings(planner, changed, settings.disabled), *map(str, log.warnings)))
+    return replace(changed, warnings=(*renewed_warnings(planner, changed, disabled), *map(str, log.warnings)))
 
 
-def parse_overrides(overrides: Overrides, log: ProblemLog) -> Changes:
-    """The changes that are well formed. Each is checked against its field's range."""
-    changes = Changes()
+def parse_overrides(overrides: Overrides, layout: Layout, log: ProblemLog, files: Files | None = None) -> list[Change]:
+    """The changes that are well formed. Each new value is checked against its field's range.
+
+    Those that say how to read a file go to `files`.
+    """
+    changes = []
     for item in [overrides] if isinstance(overrides, str) else overrides or ():
         with log.catching(ORIGIN):
-            key, value = (item, overrides[item]) if isinstance(overrides, Mapping) else _split(item)
-            parts = _COLUMN_KEY.fullmatch(str(key))
-            if parts and squashed(parts[1]) in RECORDS:
-                changes.columns.append(_column_change(key, squashed(parts[1]), parts[2], parts[3], value))
-            else:
-                setting = _known_setting(str(key))
-                changes.settings.append((setting, typed_value(setting, value, SETTINGS[setting])))
+            written, value = (str(item), overrides[item]) if isinstance(overrides, Mapping) else _split(item)
+            if not written.strip().lower().startswith("files."):
+                changes.append(_change(*operators.split(written), value, layout))
+            elif files is None or not files.put(written.strip(), value):
+                cure = "Give it as the case is read, as in files.demand.time_zone=UTC."
+                raise InputError(Problem(f"{quoted(written)} cannot be set here.", cure))
     return changes
 
 
-def change_settings(settings: Settings, changes: Changes, log: ProblemLog) -> None:
-    for key, value in changes.settings:
-        settings.put(key, value)
-    for key, _ in changes.settings:
-        section, _, name = key.partition(".")
-        if section in settings.disabled and name != "enabled":
-            cure = f"Set {section}.enabled=true too."
-            log.warnings.append(Problem(f"{key} has no effect, as its section is not enabled.", cure, ORIGIN))
+def change_settings(settings: Settings, changes: Iterable[Change], log: ProblemLog) -> None:
+    changes = [change for change in changes if not change.table]
+    for change in changes:
+        with log.catching(ORIGIN):
+            key, value, spec = change.field, change.value, settings.layout.settings[change.field]
+            if change.operator:
+                old = settings.values.get(key, None if spec.required else spec.default)
+                value = typed_value(key, operators.applied(key, old, change.operator, value), spec)
+            settings.put(key, value)
+    for change in changes:
+        if change.section in settings.disabled and change.field != f"{change.section}.enabled":
+            text = f"{change.field} has no effect, as its section is not enabled."
+            log.warnings.append(Problem(text, f"Set {change.section}.enabled=true too.", ORIGIN))
 
 
-def change_columns(planner: Planner, changes: Changes, log: ProblemLog) -> Planner:
-    """The Planner with changed records. A row is checked only after all changes, so they may depend on each other."""
-    for table in dict.fromkeys(change.table for change in changes.columns):
-        rows = [values_of(record) for record in records_of(planner, table)]
-        count, touched = len(log.errors), set()
-        for change in (change for change in changes.columns if change.table == table):
-            with log.catching(ORIGIN):
-                _check_reference(planner, change)
-                for index in _selected(rows, change):
-                    rows[index][change.field] = change.value
-                    touched.add(index)
+def change_tables(planner: Planner, changes: Iterable[Change], log: ProblemLog) -> Planner:
+    """The Planner with changed series and records. A row is checked only after all changes to its table."""
+    changes = [change for change in changes if change.table]
+    tables = [change.table for change in changes if change.table != "series"]
+    rows = {table: [values_of(record) for record in records_of(planner, table)] for table in tables}
+    touched: dict[str, set[int]] = {table: set() for table in rows}
+    count = len(log.errors)
+    for change in changes:
+        with log.catching(ORIGIN):
+            if change.table == "series":
+                planner = _with_series(planner, change, change.field, change.field)
+                continue
+            selected = matching(change.table, rows[change.table], change.where or {}, change.key)
+            _check_reference(planner, change)
+            planner = _change_rows(planner, [rows[change.table][index] for index in selected], change, log)
+            touched[change.table].update(selected)
+    for table, indices in touched.items():
         records, faults = records_of(planner, table), ProblemLog()
-        for index in sorted(touched):
+        for index in sorted(indices):
             with faults.catching(ORIGIN):
-                records[index] = _with(records[index], **rows[index])
+                records[index] = record_from(type(records[index]), {**_fields(records[index]), **rows[table][index]})
         log.add_each(faults.errors, lambda problem: problem)
         if len(log.errors) == count:
             with log.catching(ORIGIN):
@@ -137,102 +133,126 @@ def change_columns(planner: Planner, changes: Changes, log: ProblemLog) -> Plann
     return planner
 
 
-def _with(record: Any, **changes: Any) -> Any:
-    return replace(record, **changes)
-
-
-def _with_records(planner: Planner, table: str, records: list[Any]) -> Planner:
-    if table not in HOLDERS:
-        return replace(planner, horizon=_with(planner.horizon, **{table: records}))
-    kind, holder = HOLDERS[table]
-    remaining = iter(records)
-    blocks = [
-        _with(block, **{holder: [next(remaining) for _ in getattr(block, holder)]})
-        if isinstance(block, kind)
-        else block
-        for block in planner.blocks
-    ]
-    return replace(planner, blocks=blocks)
-
-
 def _split(item: Any) -> tuple[str, str]:
     if not isinstance(item, str) or not (parts := _ASSIGNMENT.fullmatch(item)):
         raise InputError(Problem(f"{quoted(item)} is not KEY=VALUE.", "Write it as in economics.interest_rate=0.07."))
-    return parts[1].strip(), _unquoted(parts["value"])
+    if parts["value"].lstrip().startswith("="):
+        raise InputError(Problem(f"{quoted(item)} has == in it.", "Write one =, and quote a text that starts with =."))
+    return parts[1], unquoted(parts["value"])
 
 
-def _unquoted(text: str) -> str:
-    """The text of a TOML string. Anything else is left as typed, so that a name such as 01 survives."""
-    if re.fullmatch(_QUOTED, text := tidy(text)):
-        with contextlib.suppress(tomllib.TOMLDecodeError):
-            return str(tomllib.loads(f"text = {text}")["text"])
-    return text
+def _change(key: str, operator: str, value: Any, layout: Layout) -> Change:
+    def typed(name: str, spec: Spec) -> Any:
+        return operators.operand(name, operator, value, spec) if operator else typed_value(name, value, spec)
+
+    parts = _COLUMN_KEY.fullmatch(key)
+    table = {squashed(name): name for name in (*layout.tables, "series")}.get(squashed(parts[1])) if parts else None
+    if parts and table == "series" and parts[2] is None:
+        if (number := typed(key, _SERIES_VALUE)) is None:
+            raise InputError(Problem(f"{key} cannot be blank.", "Give a number."))
+        return Change(key, operator, number, unquoted(parts[3]), table)
+    operators.check_plain(key)
+    if (
+        not parts
+        or table not in layout.tables
+        or (parts[2] is None and squashed(key) in map(squashed, layout.settings))
+    ):
+        setting = _known_setting(key, layout)
+        return Change(key, operator, typed(setting, layout.settings[setting]), setting)
+    known = scalar_specs(layout.tables[table].record_type)
+    headers = dict(zip(layout.columns_of(table), known or ["name"], strict=True))
+    name = known_column(table, parts[3], headers.values(), headers)
+    if name == "name" or (table, name) == ("days", "steps"):
+        raise InputError(Problem(f"{key} cannot be set, as other tables rely on it.", "Change it in the files."))
+    new, spec = typed(key, known[name]), known[name]
+    where = conditions(table, parts[2], known, typed_value, headers)
+    return Change(key, operator, spec.default if new is None and not spec.required else new, name, table, where)
 
 
-def _known_setting(key: str) -> str:
+def _known_setting(key: str, layout: Layout) -> str:
     try:
-        setting = known_key(key)
+        setting = known_key(key, layout)
     except InputError:
         table = re.split(r"[.\[]", key)[0]
-        if (cure := suggest(table[:100], RECORDS)).startswith("Did you mean"):
+        is_section = any(each.startswith(f"{table}.") for each in layout.settings) and table not in layout.tables
+        if not is_section and (cure := suggest(table[:100], layout.tables)).startswith("Did you mean"):
             text = f"{quoted(key)} is no setting, and not TABLE.COLUMN or TABLE[COLUMN=VALUE].COLUMN either."
-            raise InputError(Problem(text, "" if table in RECORDS else cure)) from None
+            raise InputError(Problem(text, "" if table in layout.tables else cure)) from None
         raise
     if setting == "format":
         raise InputError(Problem("The format is that of the files.", "Leave it out."))
     return setting
 
 
-def _column_change(key: str, table: str, selector: str | None, column: str, value: Any) -> ColumnChange:
-    name, spec = _known_column(table, column)
-    if name in ("name", "steps"):
-        raise InputError(Problem(f"{key} cannot be set, as other tables rely on it.", "Change it in the files."))
-    conditions = _CONDITION.findall(selector or "")
-    if selector is not None and (not conditions or _CONDITION.sub("", selector).strip()):
-        raise InputError(Problem(f"[{selector}] selects no rows.", "Write it as in [technology=coal,bus=north]."))
-    where = {}
-    for written, wanted in conditions:
-        other, other_spec = _known_column(table, written)
-        if other in where:
-            raise InputError(Problem(f"[{selector}] names {other} twice.", "Use one --set for each value."))
-        where[other] = _or_default(typed_value(other, _unquoted(wanted), other_spec), other_spec)
-    return ColumnChange(key, table, where, name, _or_default(typed_value(key, value, spec), spec))
+def _change_section(planner: Planner, layout: Layout, changes: list[Change], log: ProblemLog) -> Planner:
+    """Each block of the section changes from its own values. If there is none, one is added."""
+    section, blocks = changes[0].section, list(planner.blocks)
+    named = {change.field.rpartition(".")[2] for change in changes}
+    for block in members_of(blocks, layout, section) or [None]:
+        settings = Settings(layout, ORIGIN)
+        settings.take(section, block)
+        change_settings(settings, changes, log)
+        if section in settings.disabled:
+            blocks = [each for each in blocks if each is not block]
+        elif block is None:
+            blocks.append(make_block(settings, section))
+        else:
+            new = replace(block, **values) if (values := settings.of(section, named)) else block
+            blocks = [new if each is block else each for each in blocks]
+    return replace(planner, blocks=blocks)
 
 
-def _or_default(value: Any, spec: Spec) -> Any:
-    return spec.default if value is None and not spec.required else value
+def _change_rows(planner: Planner, rows: list[dict[str, Any]], change: Change, log: ProblemLog) -> Planner:
+    """Change the rows in place. A cell that names a series comes to name a changed copy, which the Planner gains."""
+    name, operator = change.field, change.operator
+    if operator and 0 < len(blank := [row for row in rows if row[name] is None]) < len(rows):
+        names = listed(str(row.get("name", "a row")) for row in blank)
+        text = f"{change.key}{operator}= leaves {name} blank for {names}."
+        log.warnings.append(Problem(text, "Give it a value, or select the other rows.", ORIGIN))
+        rows = [row for row in rows if row[name] is not None]
+    for row in rows:
+        if not operator:
+            row[name] = change.value
+        elif isinstance(old := row[name], str):
+            row[name] = f"{old} {operator} {change.value!r}"
+            planner = _with_series(planner, change, old, row[name])
+        else:
+            row[name] = operators.applied(change.key, old, operator, change.value)
+    return planner
 
 
-def _known_column(table: str, written: str) -> tuple[str, Spec]:
-    """The field that a column's name stands for."""
-    columns, fields = columns_of(table), specs(RECORDS[table])
-    known = {squashed(name): field for names in (columns, fields) for name, field in zip(names, fields, strict=True)}
-    if squashed(written) not in known:
-        raise InputError(Problem(f"{table} has no column {quoted(written)}.", suggest(written[:100], columns)))
-    return known[squashed(written)], fields[known[squashed(written)]]
+def _with_series(planner: Planner, change: Change, old: str, new: str) -> Planner:
+    known = [] if planner.series is None else list(planner.series.columns)
+    if old not in known:
+        raise InputError(Problem(f"There is no series {quoted(old)}.", suggest(old[:100], known) or "Add series.csv."))
+    series = planner.series.copy()
+    series[new] = operators.FUNCTIONS[change.operator](series[old], change.value) if change.operator else change.value
+    return replace(planner, series=series)
 
 
-def _selected(rows: list[dict[str, Any]], change: ColumnChange) -> list[int]:
-    def value_of(row: dict[str, Any], name: str) -> Any:
-        return row["profile"] is not None if name == "renewable" and row[name] is None else row[name]
-
-    found = [n for n, row in enumerate(rows) if all(value_of(row, name) == v for name, v in change.where.items())]
-    if found:
-        return found
-    cure = "Check the selection." if rows else f"The case has no {change.table}."
-    for name, wanted in change.where.items():
-        if isinstance(wanted, str) and wanted not in (present := [row[name] for row in rows if row[name]]):
-            cure = suggest(wanted[:100], present) or cure
-    raise InputError(Problem(f"{change.key} matches no row.", cure))
+def _fields(record: Any) -> dict[str, Any]:
+    return {name: getattr(record, name) for name, each in record.__dataclass_fields__.items() if each.init}
 
 
-def _check_reference(planner: Planner, change: ColumnChange) -> None:
-    if change.field in BUS_COLUMNS:
-        known = buses_of(planner)
-    elif change.field == "profile":
-        known = [
-            name for block in planner.find(GeneratorBlock) if block.profiles is not None for name in block.profiles
-        ]
+def _with_records(planner: Planner, table: str, records: list[Any]) -> Planner:
+    if table in HORIZON_TABLES:
+        rows: dict[str, Any] = {table: records}
+        return replace(planner, horizon=replace(planner.horizon, **rows))
+    remaining = iter(records)
+    new = {
+        id(block): replace(block, **{holder: [next(remaining) for _ in getattr(block, holder)]})
+        for block, holder in holders_of(planner.blocks, table)
+    }
+    return replace(planner, blocks=[new.get(id(block), block) for block in planner.blocks])
+
+
+def _check_reference(planner: Planner, change: Change) -> None:
+    spec = scalar_specs(type(records_of(planner, change.table)[0])).get(change.field)
+    if spec and referred_table(change.field, spec) == "buses":
+        known = buses_of(planner.blocks)
+    elif (change.table, change.field) == ("generators", "profile"):
+        profiles = [getattr(block, "profiles", None) for block, _ in holders_of(planner.blocks, "generators")]
+        known = [name for each in profiles if each is not None for name in each]
     else:
         return
     if change.value is not None and change.value not in known:

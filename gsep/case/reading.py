@@ -5,28 +5,28 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from gsep.blocks.demand import DemandBlock
-from gsep.blocks.generators import GeneratorBlock
-from gsep.blocks.network import NetworkBlock
-from gsep.blocks.storage import StorageBlock
 from gsep.case.arranging import arrange, on_clock_of
 from gsep.case.days import read_days, spelt_alike, step_hours_of, with_day_names
 from gsep.case.doubts import Doubt, doubts_about, doubts_about_rows
-from gsep.case.layout import BUS_COLUMNS, HOLDERS, NAME_COLUMNS, RECORDS, TABLES
-from gsep.case.overrides import Overrides, change_case, change_columns, change_settings, parse_overrides
+from gsep.case.layout import ASSETS, LAYOUT, NAME_COLUMNS, SERIES_TABLES, Layout, is_in_every_case, series_fields
+from gsep.case.overrides import Overrides, change_case, change_settings, change_tables, parse_overrides
+from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
-from gsep.case.records import Rows, check_references, check_unique, read_rows
-from gsep.case.series import read_demand, read_profiles
-from gsep.case.settings import Settings, read_settings
+from gsep.case.records import Rows, check_references, check_unique, placed, read_rows
+from gsep.case.series import read_demand, read_named_series, read_profiles
+from gsep.case.settings import Settings, make_block, read_settings
 from gsep.case.source import Source, check_parts, open_source
-from gsep.economics import Economics
 from gsep.errors import InputError, Problem, listed, untold
+from gsep.fields import table_specs
 from gsep.horizon import Day, Horizon, Scenario
-from gsep.planner import Planner, recipe_of
+from gsep.model.block import Block, block_name
+from gsep.planner import Planner, faults_of, recipe_of
+from gsep.references import Fault, referred_table
 
 _Tables = dict[str, Rows | None]
 
@@ -48,23 +48,31 @@ class CaseCheck:
         return not self.errors
 
 
-def read_case(case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = ()) -> Planner:
+def read_case(
+    case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = (), blocks: OwnBlocks = ()
+) -> Planner:
     """Read a case: a folder, a workbook, or the name of a bundled case.
 
     `set` changes it as `--set` does: strings "KEY=VALUE", or a mapping from keys to values. Raises an `InputError`
     that lists every fault. What is legal but doubtful is in the Planner's `warnings`.
+
+    `blocks` are your own, as `--block` gives them: classes, or the files or package folders that define them. Their
+    sections and tables are then part of the format.
     """
-    planner, log = _read_all(case, set)
+    planner, log = _read_all(case, set, blocks)
     if planner is None:
         raise InputError(*_by_file(log.errors))
     return planner
 
 
 def check_case(
-    case: Planner | str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = ()
+    case: Planner | str | os.PathLike[str],
+    *,
+    set: Iterable[str] | Mapping[str, Any] | None = (),
+    blocks: OwnBlocks = (),
 ) -> CaseCheck:
     """Find all that is wrong or doubtful in a case, or in a Planner made in code, without raising or solving."""
-    planner, log = _examine(case, set) if isinstance(case, Planner) else _read_all(case, set)
+    planner, log = _examine(case, set, blocks) if isinstance(case, Planner) else _read_all(case, set, blocks)
     if planner is not None:
         file = None if isinstance(case, Planner) else str(case)
         with log.catching(file):  # blocks have their say as the first day is built
@@ -73,19 +81,21 @@ def check_case(
     return CaseCheck(errors=_by_file(log.errors), warnings=tuple(log.warnings), planner=None if log.errors else planner)
 
 
-def _examine(planner: Planner, overrides: Overrides) -> tuple[Planner | None, ProblemLog]:
+def _examine(planner: Planner, overrides: Overrides, blocks: OwnBlocks) -> tuple[Planner | None, ProblemLog]:
     log = ProblemLog()
     with log.catching():
-        changed = change_case(planner, overrides) if overrides else planner
+        changed = change_case(planner, overrides, blocks=blocks) if overrides else planner
         log.warnings += [doubt.problem(doubt.table) for doubt in doubts_about(changed)]
         return changed, log
     return None, log
 
 
-def _read_all(case: str | os.PathLike[str], overrides: Overrides) -> tuple[Planner | None, ProblemLog]:
+def _read_all(
+    case: str | os.PathLike[str], overrides: Overrides, blocks: OwnBlocks
+) -> tuple[Planner | None, ProblemLog]:
     log = ProblemLog()
     with log.catching():
-        if (planner := _read(open_source(case), overrides, log)) is not None:
+        if (planner := _read(open_source(case), overrides, own_classes(blocks), log)) is not None:
             return replace(planner, warnings=tuple(map(str, log.warnings))), log
     return None, log
 
@@ -95,38 +105,86 @@ def _by_file(problems: list[Problem]) -> tuple[Problem, ...]:
     return tuple(sorted(dict.fromkeys(problems), key=lambda problem: files[problem.file]))
 
 
-def _read(source: Source, overrides: Overrides, log: ProblemLog) -> Planner | None:
-    settings = read_settings(source, log)
-    changes = parse_overrides(overrides, log)
+def _read(source: Source, overrides: Overrides, given: list[type[Block]], log: ProblemLog) -> Planner | None:
+    layout = layout_with(given, log)
+    settings = read_settings(source, layout, log)
+    changes = parse_overrides(overrides, layout, log, source.files)
     change_settings(settings, changes, log)
-    sections = settings.build(log)
-    check_parts(source, ("generators", "demand"), log)
+    economics = settings.economics(log)
+    blocks = _blocks(settings, [name for name in layout.kinds if not _needs_tables(layout.kinds[name])], {}, {}, log)
+    check_parts(source, (*layout.tables, *SERIES_TABLES), ("generators", "demand"), log)
 
-    tables = {name: read_rows(source, name, log) for name in TABLES if name == "buses" or name in RECORDS}
+    tables = {name: read_rows(source, name, log, layout) for name in layout.tables}
     check_unique([tables["generators"], tables["storage"]], "name", log)
-    for name in ("buses", "lines", "days", "scenarios"):
+    for name in (name for name, held in layout.tables.items() if held.unique and name not in ("generators", "storage")):
         check_unique([tables[name]], NAME_COLUMNS.get(name, "name"), log)
-    buses = _buses(source, tables, log)
-    horizon, demand, profiles = _read_series(source, settings, tables, buses, log)
-    records = {name: rows.records if rows else [] for name, rows in tables.items() if name in HOLDERS}
-    if log.errors or horizon is None or demand is None:
-        if not changes.columns:  # which might settle them
-            _log_doubts(
-                doubts_about_rows(records, sections.get("economics", Economics()), sections), source, tables, log
-            )
+    buses = _buses(source, layout, tables, log)
+    horizon, series = _read_series(source, settings, tables, buses, log)
+    records = {name: rows.records if rows else [] for name, rows in tables.items()}
+    if log.errors or horizon is None or series["demand"] is None:
+        if not any(change.table for change in changes):  # which might settle them
+            assets = {name: records[name] for name in ASSETS}
+            _log_doubts(doubts_about_rows(assets, economics, blocks), source, tables, log)
         return None
 
-    blocks = [
-        DemandBlock(demand),
-        GeneratorBlock(records["generators"], profiles),
-        *([StorageBlock(records["storage"])] if records["storage"] else []),
-        NetworkBlock(buses or list(demand.columns), records["lines"]),
-        *(block for name, block in sections.items() if name != "economics"),
-    ]
-    planner = Planner(horizon, blocks, sections["economics"], settings.values.get("name", ""))
-    planner = change_columns(planner, changes, log)
+    content = records | series | {"buses": buses or list(series["demand"].columns)}
+    blocks |= _blocks(
+        settings, [name for name in layout.kinds if _needs_tables(layout.kinds[name])], content, tables, log
+    )
+    if log.errors:
+        return None
+    in_order = [blocks[name] for name in layout.kinds if name in blocks]
+    lacks = {name: cure for name, cure in settings.lacks.items() if name not in blocks or name not in layout.own}
+    planner = Planner(
+        horizon, in_order, economics, settings.values.get("name", ""), series=series["series"], lacks=lacks
+    )
+    planner = change_tables(planner, changes, log)
+    _log_references(planner, source, tables, log)
+    _log_blocks(planner, settings, given, log)
     _log_doubts(doubts_about(planner, settings.disabled), source, tables, log)
     return None if log.errors else planner
+
+
+def _needs_tables(kind: type[Block]) -> bool:
+    return bool(table_specs(kind) or series_fields(kind))
+
+
+def _blocks(
+    settings: Settings, sections: list[str], content: Mapping[str, Any], rows: _Tables, log: ProblemLog
+) -> dict[str, Block]:
+    """Those of these blocks that the case has: it names their section, or has rows in one of their tables."""
+    blocks = {}
+    for section in (section for section in sections if section not in settings.faulty):
+        kind = settings.layout.kinds[section]
+        tables = {field: content[held.name] for field, held in table_specs(kind).items()}
+        if is_in_every_case(kind) or settings.values.get(f"{section}.enabled", any(tables.values())):
+            series = {field: content[name] for field, name in series_fields(kind).items()}
+            try:
+                blocks[section] = make_block(settings, section, **tables, **series)
+            except InputError as error:
+                own = filter(None, (rows[held.name] for held in table_specs(kind).values()))
+                log.add_each(error.problems, partial(placed, tables=list(own), otherwise=settings.file))
+    return blocks
+
+
+def _log_references(planner: Planner, source: Source, tables: _Tables, log: ProblemLog) -> None:
+    def describe(fault: Fault) -> Problem:
+        row = int(rows.table.rows[fault.position]) if (rows := tables.get(fault.table)) else None
+        return replace(fault.problem, file=source.label(fault.table), row=row)
+
+    log.add_each(faults_of(planner), describe)
+
+
+def _log_blocks(planner: Planner, settings: Settings, given: list[type[Block]], log: ProblemLog) -> None:
+    """Warn of the blocks that the case needs and lacks, and of those that were given in vain."""
+    for name, cure in planner.lacks.items():
+        log.warnings.append(Problem(f"The case needs a further block, which it lacks: {name!r}.", cure, settings.file))
+    settled = {*map(block_name, planner.blocks), *settings.disabled, *LAYOUT.kinds}
+    for section, kind in ((name, kind) for name, kind in settings.layout.own.items() if kind in given):
+        if section not in settled:
+            parts = " or ".join([f"[{section}]", *(f"{held.name}.csv" for held in table_specs(kind).values())])
+            text = f"The block {section!r} is not used, as the case has no {parts}."
+            log.warnings.append(Problem(text, f"Add it, or --set {section}.enabled=true.", settings.file))
 
 
 def _log_doubts(doubts: list[Doubt], source: Source, tables: _Tables, log: ProblemLog) -> None:
@@ -136,9 +194,14 @@ def _log_doubts(doubts: list[Doubt], source: Source, tables: _Tables, log: Probl
         log.warnings.append(doubt.problem(source.label(doubt.table), row))
 
 
-def _buses(source: Source, tables: _Tables, log: ProblemLog) -> list[str] | None:
+def _buses(source: Source, layout: Layout, tables: _Tables, log: ProblemLog) -> list[str] | None:
     """The buses, checked against all that name them. None if they cannot be known."""
-    naming = [(rows, column) for rows in filter(None, tables.values()) for column in BUS_COLUMNS]
+    naming = [
+        (rows, column)
+        for name, rows in tables.items()
+        for column, spec in layout.columns_of(name).items()
+        if rows is not None and referred_table(column, spec) == "buses"
+    ]
     if (listing := tables["buses"]) is not None:
         buses = list(dict.fromkeys(listing.names))
         for rows, column in naming:
@@ -157,32 +220,35 @@ def _buses(source: Source, tables: _Tables, log: ProblemLog) -> list[str] | None
 
 def _read_series(
     source: Source, settings: Settings, tables: _Tables, buses: list[str] | None, log: ProblemLog
-) -> tuple[Horizon | None, pd.DataFrame | None, pd.DataFrame | None]:
-    """The horizon, and the demand and profiles in its order, as far as they are free of faults."""
+) -> tuple[Horizon | None, dict[str, pd.DataFrame | None]]:
+    """The horizon, and each table of series in its order, as far as they are free of faults."""
     generators, listing = tables["generators"], tables["days"]
     demand = read_demand(source, buses, source.label("buses"), log)
     profiles = read_profiles(source, set(filter(None, generators.values.get("profile", ()))) if generators else (), log)
     if generators and (profiles or not source.parts("profiles")):
         check_references(generators, "profile", profiles.names if profiles else [], source.label("profiles"), log)
+    named = {name for rows in filter(None, tables.values()) for name in rows.series_names}
+    others = {"profiles": profiles, "series": read_named_series(source, named, log)}
     scenarios = _scenarios(source, tables["scenarios"], log)
     if demand is None or demand.keys is None or (listing is None and source.parts("days")):
-        return None, None, None
+        return None, {}
 
     if listing is not None:
         demand, tables["days"] = spelt_alike(demand, listing)
     if not (days := read_days(demand, tables["days"], log)):
-        return None, None, None
+        return None, {}
     steps = {day.name: day.steps for day in days}
-    series = [demand, *([with_day_names(on_clock_of(profiles, demand, log), steps)] if profiles else [])]
-    step_hours = step_hours_of(series, settings.values.get("step_hours"), log)
+    series = {"demand": demand}
+    series |= {name: with_day_names(on_clock_of(each, demand, log), steps) for name, each in others.items() if each}
+    step_hours = step_hours_of(list(series.values()), settings.values.get("step_hours"), log)
     if "step_hours" not in settings.values and demand.clock is None and max(steps.values()) > 25:
         text = f"Its days have up to {max(steps.values())} steps, which are taken as 1 hour each."
         log.warnings.append(Problem(text, "State step_hours in the settings.", demand.table.file))
 
     names = list(dict.fromkeys(rows.names)) if (rows := tables["scenarios"]) else [each.name for each in scenarios]
-    frames = [arrange(each, steps, names, log) if names else None for each in series]
+    frames = {name: arrange(each, steps, names, log) for name, each in series.items() if names}
     horizon = Horizon(days, scenarios, step_hours=step_hours) if scenarios else None
-    return horizon, frames[0], frames[1] if profiles else None
+    return horizon, dict.fromkeys(SERIES_TABLES) | frames
 
 
 def _scenarios(source: Source, rows: Rows | None, log: ProblemLog) -> list[Scenario]:

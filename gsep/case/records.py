@@ -1,24 +1,24 @@
-"""The tables with a row for each thing: buses, lines, generators, stores, days and scenarios."""
+"""The tables with a row for each thing: those that blocks declare, and days and scenarios."""
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gsep.case.layout import NAME_COLUMNS, RECORDS, columns_of
+from gsep.case.layout import LAYOUT, NAME_COLUMNS, Layout
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.sized_columns import convert_sized, sized_specs
 from gsep.case.source import Source, read_table
 from gsep.case.tables.columns import log_blanks, match_columns, read_columns
-from gsep.case.tables.numbers import NumberColumn
+from gsep.case.tables.numbers import NumberColumn, readings
 from gsep.case.tables.table import Expected, Table
 from gsep.errors import InputError, Problem, listed, suggest
-from gsep.fields import Spec, specs
+from gsep.fields import Spec, label_of, record_from, scalar_specs
 
-_BUS_COLUMNS = {"name": Spec(str, "The bus's name.")}
 _ALIASES = {
     "buses": {"bus": "name"},
     "lines": {"from": "from_bus", "to": "to_bus"},
@@ -36,16 +36,23 @@ class Rows:
     records: list[Any] = field(default_factory=list)
 
     @property
+    def series_names(self) -> set[str]:
+        """The series that its cells name."""
+        known = scalar_specs(type(self.records[0])) if self.records else {}
+        cells = (cell for name, spec in known.items() if spec.series for cell in self.values.get(name, ()))
+        return {cell for cell in cells if isinstance(cell, str)}
+
+    @property
     def names(self) -> list[str]:
-        return [name for name in self.values["name"] if name is not None]
+        return [name for name in self.values.get("name", ()) if name is not None]
 
 
-def read_rows(source: Source, name: str, log: ProblemLog) -> Rows | None:
+def read_rows(source: Source, name: str, log: ProblemLog, layout: Layout = LAYOUT) -> Rows | None:
     """A table's records. None if it is absent, or has a fault that leaves nothing to check."""
-    known = columns_of(name) if name in RECORDS else _BUS_COLUMNS
+    known, record_type = layout.columns_of(name), layout.tables[name].record_type
     required = [column for column, spec in known.items() if spec.required]
     aliases = _ALIASES.get(name, {})
-    expected = Expected(frozenset({*map(squashed, known), *aliases}), ", ".join(required))
+    expected = Expected(frozenset({*map(squashed, known), *aliases}), ", ".join(required or known))
     if (table := read_table(source, name, expected, log)) is None:
         return None
     known = {**known, **sized_specs(known)}
@@ -55,13 +62,15 @@ def read_rows(source: Source, name: str, log: ProblemLog) -> Rows | None:
         log.errors.append(table.problem(None, None, text, "Add it, or mend its header."))
         return None
 
-    values = read_columns(table, columns, known, log)
+    values = _read_cells(table, columns, known, log)
     convert_sized(table, columns, values, log)
     log_blanks(table, [columns[column].position for column in required], "Fill it in.", log)
-    name_column = NAME_COLUMNS.get(name, "name")
-    values["name"], columns["name"] = values.pop(name_column), columns.pop(name_column)
-    rows = Rows(table, values, _records(RECORDS[name], table, columns, values, log) if name in RECORDS else [])
-    if commented := [n for n, each in enumerate(values["name"]) if each and each[0] == "#" and not each[1:].isdigit()]:
+    if (name_column := NAME_COLUMNS.get(name, "name")) in values:
+        values["name"], columns["name"] = values.pop(name_column), columns.pop(name_column)
+    names = [each if isinstance(each, str) else "" for each in values.get("name", ())]
+    records = list(filter(None, names)) if record_type is str else _records(record_type, table, columns, values, log)
+    rows = Rows(table, values, records)
+    if commented := [n for n, each in enumerate(names) if each[:1] == "#" and not each[1:].isdigit()]:
         text = "This row starts with #, but is read as data."
         log.warnings.append(table.problem(commented[0], name_column, text, "To leave it out, delete it."))
     return rows
@@ -72,7 +81,7 @@ def check_unique(tables: Iterable[Rows | None], column: str, log: ProblemLog) ->
     first: dict[str, tuple[Table, int]] = {}
     repeats = []
     for rows in filter(None, tables):
-        for index, name in enumerate(rows.values["name"]):
+        for index, name in enumerate(rows.values.get("name", ())):
             if name in first:
                 repeats.append((rows.table, index, name))
             elif name is not None:
@@ -89,15 +98,50 @@ def check_unique(tables: Iterable[Rows | None], column: str, log: ProblemLog) ->
 
 def check_references(rows: Rows, column: str, known: Collection[str], where: str, log: ProblemLog) -> None:
     """Log each value of a column that is not among the known names, which `where` should list."""
-    values, names = rows.values.get(column, []), rows.values["name"]
+    values, names = rows.values.get(column, []), rows.values.get("name")
     lookup = set(known)
 
     def describe(index: int) -> Problem:
-        text = f"{quoted(names[index])} names {quoted(values[index])}, which is not in {where}."
+        text = f"{quoted(names[index]) if names else 'It'} names {quoted(values[index])}, which is not in {where}."
         cure = f"{suggest(values[index][:100], known)} Or add it there." if known else "Add it there."
         return rows.table.problem(index, column, text, cure)
 
     log.add_each([n for n, value in enumerate(values) if value is not None and value not in lookup], describe)
+
+
+def placed(problem: Problem, tables: Iterable[Rows], otherwise: str | None) -> Problem:
+    """A block's complaint, at the row of the record with whose label it starts, as in "Limit 'land': ..."."""
+    for rows in tables:
+        labels = (label_of(type(each), getattr(each, "name", None)) for each in rows.records)
+        if found := [index for index, label in enumerate(labels) if problem.text.startswith(f"{label}:")]:
+            cells = rows.values.get(problem.column or "")
+            index = next((index for index in reversed(found) if cells and cells[index] is not None), found[0])
+            return replace(problem, file=rows.table.file, row=int(rows.table.rows[index]))
+    return replace(problem, file=problem.file or otherwise)
+
+
+def _read_cells(
+    table: Table, columns: dict[str, NumberColumn], known: dict[str, Spec], log: ProblemLog
+) -> dict[str, list[Any]]:
+    """Each field's values. Where a field may name a series, any text that is no number is taken as such a name."""
+    named: dict[tuple[str, int], str] = {}
+    for name, column in ((name, column) for name, column in columns.items() if known[name].series):
+        texts = table.texts(column.position)
+        words = {text for text in set(texts) if text and all(map(math.isnan, readings(text, column.unit)))}
+        named |= {(name, index): text for index, text in enumerate(texts) if text in words}
+        if words and column.exponent:
+            text = f"Its header has a unit that cannot be applied to {listed(sorted(words))}, which is no number."
+            log.errors.append(table.problem(None, column.position, text, f"For a series, head the column {name}."))
+    cells = table.cells.copy() if named else table.cells
+    for name, index in named:
+        cells[index, columns[name].position] = ""
+    values = read_columns(replace(table, cells=cells) if named else table, columns, known, log)
+    for (name, index), text in named.items():
+        values[name][index] = text
+    for name in (name for name in columns if known[name].choices):
+        choices = {squashed(choice): choice for choice in known[name].choices}
+        values[name] = [value and choices.get(squashed(value), value) for value in values[name]]
+    return values
 
 
 def _records(
@@ -107,13 +151,13 @@ def _records(
         """A cell that could not be read counts as blank in a record, which must not be told as a second fault."""
         if name not in values or values[name][index] is not None:
             return False
-        return specs(record_type)[name].required or not table.blank[index, columns[name].position]
+        return scalar_specs(record_type)[name].required or not table.blank[index, columns[name].position]
 
     records = []
     faults: dict[str | None, list[Problem]] = defaultdict(list)
     for index, row in enumerate(zip(*values.values(), strict=True)):
         try:
-            record = record_type(**dict(zip(values, row, strict=True)))
+            record: Any = record_from(record_type, dict(zip(values, row, strict=True)))
         except InputError as error:
             for problem in (each for each in error.problems if not is_logged(index, each.column or "")):
                 faults[problem.column].append(table.problem(index, problem.column, problem.text, problem.cure))

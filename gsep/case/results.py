@@ -21,6 +21,7 @@ from gsep.case.csv_output import read_written_table, write_table
 from gsep.case.folders import replacing, restore
 from gsep.case.names import guarded, squashed
 from gsep.case.namesakes import with_namesakes, write_namesakes
+from gsep.case.own_blocks import OwnBlocks
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case
 from gsep.case.source import read_table_file
@@ -71,14 +72,17 @@ def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
         write_case_files(plan.planner, staging / "case")
 
 
-def read_result(folder: str | os.PathLike[str]) -> Plan:
-    """Read a result folder. The plan's planner has gsep's own blocks only, though `blocks` names all."""
+def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Plan:
+    """Read a result folder. `blocks` are your own, as for `read_case`.
+
+    Without them the plan can still be read, verified and reported, but its planner `lacks` them and will not solve.
+    """
     restore(folder := Path(folder))
     if not (folder / "summary.json").is_file():
         text = f"{folder} is no result: " + ("it has no summary.json." if folder.exists() else "it does not exist.")
         raise InputError(Problem(text, "Name a folder that `gsep solve --out` wrote."))
     summary, contents = _read_json(folder / "summary.json"), _read_json(folder / "contents.json")
-    planner = read_case(folder / "case")
+    planner = read_case(folder / "case", blocks=blocks)
     try:
         steps, planner = planner.horizon.steps.index, with_namesakes(planner, contents["blocks"], folder)
         plan = Plan(

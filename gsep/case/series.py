@@ -161,6 +161,16 @@ def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Ser
     return Series(table, keys, list(sound), values)
 
 
+def read_named_series(source: Source, used: Collection[str], log: ProblemLog) -> Series | None:
+    """series.csv, whose columns hold any finite numbers. `used` are the names that cells give."""
+    if (opened := open_series(source, "series", used, "", log)) is None:
+        return None
+    table, keys, columns = opened
+    values, positions = _read_values(table, list(columns.values()), log), [each.position for each in columns.values()]
+    log_cells(table, positions, np.isinf(values), "{} cannot stand in a series.", "Give a finite number.", log)
+    return Series(table, keys, list(columns), values)
+
+
 def open_series(
     source: Source, name: str, names: Collection[str], unit: str, log: ProblemLog
 ) -> tuple[Table, Keys | None, dict[str, NumberColumn]] | None:

@@ -5,15 +5,17 @@ Between the file and the blocks they are a flat mapping of dotted keys, as `--se
 
 from __future__ import annotations
 
+import inspect
 import math
 import re
+import shlex
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gsep.case import limits
-from gsep.case.layout import CASE_FORMAT, LACKS_BLOCKS, SECTION_BLOCKS, values_of
+from gsep.case.layout import CASE_FORMAT, LAYOUT, Layout, field_names, settings_specs
 from gsep.case.names import name_in, squashed, tidy
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import FolderSource, Source, read_table
@@ -23,39 +25,37 @@ from gsep.case.tables.table import Expected
 from gsep.case.tables.text_files import read_utf8
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, suggest
-from gsep.fields import Spec, specs
-from gsep.horizon import Horizon
-from gsep.planner import Planner
+from gsep.fields import Spec, checked
+from gsep.model.block import Block
+from gsep.selection import QUOTED, unquoted
 
-_SECTIONS: Mapping[str, type] = {"economics": Economics, **SECTION_BLOCKS}
-SETTINGS: Mapping[str, Spec] = {
-    "format": Spec(int, "The version of the case format.", at_least=1, default=CASE_FORMAT),
-    "name": Spec(str, "The case's name.", default=""),
-    **specs(Horizon),
-    **{f"{name}.enabled": Spec(bool, "Whether the block is used.", default=True) for name in SECTION_BLOCKS},
-    **{f"{name}.{key}": spec for name, kind in _SECTIONS.items() for key, spec in specs(kind).items()},
-}
-_BY_SPELLING = {squashed(key): key for key in SETTINGS}
+SETTINGS = LAYOUT.settings
+LACKS_BLOCKS = "# Solved with these blocks too, which a case cannot hold: "
 _WORD_PROCESSING = str.maketrans("\xa0“”‘’", " \"\"''")  # noqa: RUF001
 _SHEET_COLUMNS = {name: Spec(str, "") for name in ("section", "key", "value", "note")}
+_Entry = tuple[str, Any, int | None]  # a key as it is written, its value and its row
 
 
 @dataclass
 class Settings:
-    """Valid values by dotted key. `faulty` has the sections with a fault that is logged already."""
+    """Valid values by dotted key. `faulty` has the sections with a fault that is logged already.
 
+    `lacks` has the blocks that the case names and the layout does not have, each with the cure.
+    """
+
+    layout: Layout
     file: str | None = None
     values: dict[str, Any] = field(default_factory=dict)
     faulty: set[str] = field(default_factory=set)
+    lacks: dict[str, str] = field(default_factory=dict)
 
     @property
     def disabled(self) -> set[str]:
-        return {name for name in SECTION_BLOCKS if self.values.get(f"{name}.enabled") is False}
+        return {name for name in self.layout.kinds if self.values.get(f"{name}.enabled") is False}
 
     def put(self, key: str, value: Any) -> None:
         """Set a value, or with None its default. Naming any key of a section adds that section."""
-        section = key.rpartition(".")[0]
-        if section in SECTION_BLOCKS:
+        if (section := key.rpartition(".")[0]) in self.layout.kinds:
             self.values.setdefault(f"{section}.enabled", True)
         if value is not None:
             self.values[key] = value
@@ -64,38 +64,48 @@ class Settings:
         else:
             self.values.pop(key, None)
 
-    def build(self, log: ProblemLog) -> dict[str, Any]:
-        """The economics and the block of each section in use, by section."""
-        built = {}
-        for section, kind in _SECTIONS.items():
-            if self.values.get(f"{section}.enabled", section == "economics") and section not in self.faulty:
-                given = {key: self.values.get(f"{section}.{key}") for key in specs(kind)}
-                with log.catching(self.file):
-                    built[section] = kind(**given)
-        return built
+    def take(self, section: str, holder: object) -> None:
+        """Set a section as a block, or the economics, has it."""
+        for key in settings_specs(type(holder)) if holder is not None else ():
+            self.put(f"{section}.{key}", getattr(holder, key))
+
+    def of(self, section: str, keys: Iterable[str] | None = None) -> dict[str, Any]:
+        """A section's values, or some of them, with their defaults."""
+        known = settings_specs(self.layout.kinds.get(section, Economics))
+        known = {key: known[key] for key in keys or known if key in known}
+        return checked(known, {key: self.values.get(f"{section}.{key}") for key in known}, f"[{section}]")
+
+    def economics(self, log: ProblemLog) -> Economics:
+        with log.catching(self.file):
+            return Economics(**self.of("economics"))
+        return Economics()
 
 
-def settings_of(planner: Planner) -> dict[str, Any]:
-    """A Planner's settings, nested as in case.toml."""
-    sections = {name: blocks[0] for name, kind in SECTION_BLOCKS.items() if (blocks := planner.find(kind))}
-    given = {
-        name: {key: value for key, value in values_of(section).items() if value is not None}
-        for name, section in {"economics": planner.economics, **sections}.items()
-    }
-    return {"name": planner.name, "step_hours": planner.horizon.step_hours, **given}
+def make_block(settings: Settings, section: str, **tables: Any) -> Block:
+    """The block of a section, with its settings and these tables."""
+    kind, given = settings.layout.kinds[section], settings.of(section) | tables
+    given |= {"name": section} if "name" in field_names(kind) else {}
+    try:
+        inspect.signature(kind).bind(**given)
+    except TypeError as error:
+        cure = "Annotate each field as float, int, bool or str, declare it as a gsep.table, or give it a default."
+        raise InputError(Problem(f"A case cannot make a {kind.__name__}: {error}.", cure)) from None
+    return kind(**given)
 
 
-def known_key(written: str) -> str:
+def known_key(written: str, layout: Layout) -> str:
     """The setting that a written key stands for."""
-    if (key := _BY_SPELLING.get(squashed(written))) is not None:
+    if (key := {squashed(key): key for key in layout.settings}.get(squashed(written))) is not None:
         return key
     section, _, last = written.rpartition(".")
-    if section and squashed(section) not in _SECTIONS:
-        raise InputError(Problem(f"There is no section {quoted(section)}.", suggest(section[:100], _SECTIONS)))
-    if elsewhere := [repr(key) for key in SETTINGS if squashed(key.rpartition(".")[2]) == squashed(last)]:
+    sections = list(dict.fromkeys(key.partition(".")[0] for key in layout.settings if "." in key))
+    if section and squashed(section) not in map(squashed, sections):
+        cure = f"{suggest(section[:100], sections)} If it is that of a block of your own, give --block FILE.py."
+        raise InputError(Problem(f"There is no section {quoted(section)}.", cure))
+    if elsewhere := [repr(key) for key in layout.settings if squashed(key.rpartition(".")[2]) == squashed(last)]:
         cure = f"Did you mean {' or '.join(elsewhere)}?"
     else:
-        cure = suggest(written[:100], SETTINGS)
+        cure = suggest(written[:100], layout.settings)
     raise InputError(Problem(f"There is no setting {quoted(written)}.", cure))
 
 
@@ -106,26 +116,30 @@ def typed_value(key: str, value: Any, spec: Spec) -> Any:
     typed = value
     if isinstance(value, str) and spec.kind is not str:
         typed = truth_in(value) if spec.kind is bool else number_in(value, spec.unit)
+        typed = value if typed is None and spec.series else typed
     elif isinstance(value, str) and spec.choices:
         typed = {squashed(choice): choice for choice in spec.choices}.get(squashed(value))
     elif type(value) is int:
         typed = str(value) if spec.kind is str else value if abs(value) < 1e300 else math.nan
     if not spec.accepts(typed):
         raise InputError(Problem(f"{key} cannot be {quoted(value)}.", spec.cure(typed)))
-    return spec.kind(typed)
+    return spec.plain(typed)
 
 
-def read_settings(source: Source, log: ProblemLog) -> Settings:
+def read_settings(source: Source, layout: Layout, log: ProblemLog) -> Settings:
     """The settings that are valid. Raises only for a newer format, whose tables may mean something else too."""
-    settings = Settings(source.settings.name if isinstance(source, FolderSource) else source.label("settings"))
-    entries: list[tuple[str, Any, int | None]] = []
+    settings = Settings(layout, source.label("settings"))
+    entries: list[_Entry] = []
     count = len(log.errors)
     with log.catching(settings.file):
-        entries = _toml_entries(source, log) if isinstance(source, FolderSource) else _sheet_entries(source, log)
+        entries = (
+            _toml_entries(source, settings, log) if isinstance(source, FolderSource) else _sheet_entries(source, log)
+        )
     for written, value, row in entries:
         if squashed(written) == "format" and (number_in(str(value)) or 0) > CASE_FORMAT:
             text = f"The case has format {value}, but this version of gsep reads only format {CASE_FORMAT}."
             raise InputError(Problem(text, "Upgrade gsep.", settings.file, row))
+    entries = _less_those_of_lacking_blocks(entries, settings)
     seen: set[str] = set()
     faults: dict[str, Problem] = {}  # by their text, as all keys of a misspelt section have the same
     for written, value, row in entries:
@@ -133,11 +147,11 @@ def read_settings(source: Source, log: ProblemLog) -> Settings:
         try:
             if source.files.put(written, value):
                 continue
-            key = known_key(written)
+            key = known_key(written, layout)
             if key in seen:
                 raise InputError(Problem(f"{key} is given twice.", "Keep one of them."))
             seen.add(key)
-            settings.put(key, typed_value(key, value, SETTINGS[key]))
+            settings.put(key, typed_value(key, value, layout.settings[key]))
         except InputError as error:
             settings.faulty.add(key.rpartition(".")[0])
             faults.setdefault(str(error), replace(error.problems[0], file=settings.file, row=row))
@@ -145,6 +159,21 @@ def read_settings(source: Source, log: ProblemLog) -> Settings:
     if "format" not in settings.values and len(log.errors) == count:
         log.warnings.append(Problem("It does not state its format.", f"Add format = {CASE_FORMAT}.", settings.file))
     return settings
+
+
+def _less_those_of_lacking_blocks(entries: list[_Entry], settings: Settings) -> list[_Entry]:
+    """[blocks] says which file each of the user's blocks came from. That serves the message, and is never loaded."""
+    named = {key.partition(".")[2]: value for key, value, _ in entries if key.lower().startswith("blocks.")}
+    lacking = {name: file for name, file in named.items() if name not in (*settings.layout.own, "enabled")}
+    for name, file in lacking.items():
+        flag = f"--block {shlex.quote(tidy(str(file))[:100] or 'FILE.py')}"
+        settings.lacks[name] = f"Give {flag} (in Python, blocks=[...]), if you trust that code."
+    left_out = {"blocks", *lacking}
+    return [
+        each
+        for each in entries
+        if each[0].partition(".")[0].lower() not in map(str.lower, left_out) or each[0] in SETTINGS
+    ]
 
 
 def flattened(nested: Mapping[str, Any]) -> dict[str, Any]:
@@ -158,13 +187,13 @@ def flattened(nested: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _toml_entries(source: FolderSource, log: ProblemLog) -> list[tuple[str, Any, int | None]]:
+def _toml_entries(source: FolderSource, settings: Settings, log: ProblemLog) -> list[_Entry]:
     text = read_utf8(source.settings, source.settings.name, limits.SETTINGS_BYTES, log).decode()
     text = re.sub(r"\r\n?", "\n", text)
     if text.startswith(LACKS_BLOCKS):
-        lacking = text.removeprefix(LACKS_BLOCKS).partition("\n")[0][:200]
-        said = f"The case is from a result that had further blocks, which it lacks: {lacking}."
-        log.warnings.append(Problem(said, "Add them in Python, or delete this line.", source.settings.name, 1))
+        cure = f"Add it in Python, or delete the first line of {source.settings.name} to plan without it."
+        names = re.findall(QUOTED, text.partition("\n")[0][:10_000]) or ["''"]
+        settings.lacks |= {unquoted(name): cure for name in names}
     try:
         try:
             nested = tomllib.loads(text)
@@ -189,7 +218,7 @@ def _rows_of_keys(toml: str) -> dict[str, int]:
     return rows
 
 
-def _sheet_entries(source: Source, log: ProblemLog) -> list[tuple[str, Any, int | None]]:
+def _sheet_entries(source: Source, log: ProblemLog) -> list[_Entry]:
     if not source.parts("settings"):
         raise InputError(Problem("It is missing.", "Add it: `gsep new --xlsx` writes an example."))
     table = read_table(source, "settings", Expected(frozenset({*_SHEET_COLUMNS, "setting"}), "key, value"), log)

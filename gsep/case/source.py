@@ -5,13 +5,12 @@ from __future__ import annotations
 import difflib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from gsep.case.bundled import bundled_cases
 from gsep.case.file_settings import Files
 from gsep.case.folders import restore
-from gsep.case.layout import TABLES
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog
 from gsep.case.tables.table import Expected, Table
@@ -37,14 +36,14 @@ class FolderSource:
 
     def parts(self, table: str) -> list[str]:
         """The files that claim to hold a table."""
-        return [path.name for path in self._files if squashed(path.stem) == table]
+        return [path.name for path in self._files if squashed(path.stem) == squashed(table)]
 
     def label(self, table: str) -> str:
         return self.settings.name if table == "settings" else next(iter(self.parts(table)), f"{table}.csv")
 
-    def strays(self) -> dict[str, str]:
+    def strays(self, tables: Collection[str]) -> dict[str, str]:
         """The files that are not read, each with its name less the suffix."""
-        unread = [path for path in self._files if squashed(path.stem) not in TABLES] + self._others
+        unread = [path for path in self._files if squashed(path.stem) not in map(squashed, tables)] + self._others
         return {path.name: path.name.partition(".")[0] for path in unread}
 
     def read(self, table: str, expected: Expected, log: ProblemLog) -> Table:
@@ -61,14 +60,16 @@ class WorkbookSource:
 
     def parts(self, table: str) -> list[str]:
         """The sheets that claim to hold a table."""
-        return [sheet for sheet in self._workbook.sheets if squashed(sheet) in (table, f"{table}csv")]
+        return [
+            sheet for sheet in self._workbook.sheets if squashed(sheet) in (squashed(table), squashed(f"{table}.csv"))
+        ]
 
     def label(self, table: str) -> str:
         return f"{self._workbook.file}, sheet {next(iter(self.parts(table)), table)}"
 
-    def strays(self) -> dict[str, str]:
+    def strays(self, tables: Collection[str]) -> dict[str, str]:
         """The sheets that are not read, each with its name."""
-        read = {sheet for table in (*TABLES, "settings") for sheet in self.parts(table)}
+        read = {sheet for table in (*tables, "settings") for sheet in self.parts(table)}
         return {f"{self._workbook.file}, sheet {sheet}": sheet for sheet in self._workbook.sheets if sheet not in read}
 
     def read(self, table: str, expected: Expected, log: ProblemLog) -> Table:
@@ -131,18 +132,21 @@ def read_table_file(
     return workbook.table(workbook.sheet_of(table, expected), expected, log)
 
 
-def check_parts(source: Source, required: Iterable[str], log: ProblemLog) -> None:
+def check_parts(source: Source, tables: Collection[str], required: Iterable[str], log: ProblemLog) -> None:
     """Log the tables that must be there and are not, and the stray files or sheets, which may be meant to count."""
-    absent = [table for table in TABLES if not source.parts(table)]
+    absent = [table for table in tables if not source.parts(table)]
     for table in (table for table in required if table in absent):
         log.errors.append(Problem("It is missing.", "Add it: `gsep new` writes an example.", source.label(table)))
     for table in (table for table in source.files.tables if not source.parts(table)):
         text = f"There are settings under files.{table[:60]}, but the case has no such table."
         log.errors.append(Problem(text, "Name a table that it has, as in files.demand.", source.label("settings")))
-    for label, name in source.strays().items():
+    for label, name in source.strays(tables).items():
         if meant := difflib.get_close_matches(squashed(name), absent, n=1, cutoff=0.7):
             cure = f"If it is meant as {source.label(meant[0])}, save it so."
         else:
-            cure = "If it is meant to count, make it one of the case's tables. If not, start its name with _."
+            cure = (
+                "If it is meant to count, make it one of the case's tables, or give its block with --block FILE.py. "
+                "If not, start its name with _."
+            )
         if not _SET_ASIDE.match(name):
             log.warnings.append(Problem("It is not read.", cure, label))

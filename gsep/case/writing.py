@@ -2,91 +2,154 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
 
 from gsep.assets import Generator
-from gsep.blocks.demand import DemandBlock
-from gsep.blocks.generators import GeneratorBlock
 from gsep.case.arguments import check_type
 from gsep.case.csv_output import write_table
 from gsep.case.folders import replacing
 from gsep.case.layout import (
+    BUILT_IN,
     CASE_FORMAT,
-    HOLDERS,
-    LACKS_BLOCKS,
-    SECTION_BLOCKS,
-    buses_of,
-    columns_of,
+    Layout,
+    has_section,
+    layout_of,
+    members_of,
     records_of,
-    values_of,
+    series_fields,
+    settings_specs,
 )
 from gsep.case.names import guarded, name_in
-from gsep.case.settings import settings_of
+from gsep.case.own_blocks import source_of
+from gsep.case.settings import LACKS_BLOCKS
 from gsep.errors import InputError, Problem, listed
+from gsep.fields import scalar_specs, table_specs
 from gsep.horizon import Horizon, Scenario
-from gsep.model.block import block_name
+from gsep.model.block import Block, block_name, default_name
 from gsep.planner import Planner
-
-_BUILT_IN = {DemandBlock, *(block_type for block_type, _ in HOLDERS.values()), *SECTION_BLOCKS.values()}
+from gsep.selection import buses_of, holders_of
 
 
 def write_case(planner: Planner, folder: str | os.PathLike[str]) -> None:
     """Write a Planner as a case folder, from which `read_case` gives back the same model with the same numbers.
 
-    Blocks of one type are merged, and series keep only the horizon's days. A case file holds no code, so a Planner
-    with a block of your own is refused. `folder` must be new, empty, or as gsep last wrote it.
+    Blocks of one type are merged, and series keep only the horizon's days. A block of your own is written as its
+    section and tables, without its code, and is refused if these cannot say all. `folder` must be new, empty, or as
+    gsep last wrote it.
     """
     check_type(planner, Planner)
-    if names := unwritable_blocks(planner):
-        text = f"A case holds only gsep's own blocks, and one of each section, so it cannot hold {listed(names)}."
+    if names := _held(planner)[1]:
+        text = (
+            "A case holds one block for each section, under the section's name and with fields that fit in cells, "
+            f"so it cannot hold {listed(names)}."
+        )
         raise InputError(Problem(text, f"Write planner.without({listed(names)}), and add them again after reading."))
     with replacing(folder) as staging:
         write_case_files(planner, staging)
 
 
-def unwritable_blocks(planner: Planner) -> list[str]:
-    """The names of the blocks that a case cannot hold."""
-    foreign = [block for block in planner.blocks if type(block) not in _BUILT_IN]
-    seconds = [block for block_type in SECTION_BLOCKS.values() for block in planner.find(block_type)[1:]]
-    return list(dict.fromkeys(map(block_name, foreign + seconds)))
-
-
 def write_case_files(planner: Planner, folder: Path) -> None:
     """Write what a case can hold of a Planner into a folder, and say in case.toml what it cannot."""
-    names = unwritable_blocks(planner)
+    layout, names = _held(planner)
+    # The assets of a subclass that cannot be held are written all the same, so that the result can be verified.
+    kept = [block for block in planner.blocks if block_name(block) not in names or isinstance(block, BUILT_IN)]
+    planner, names = replace(planner, blocks=kept), [*names, *planner.lacks]
     note = f"{LACKS_BLOCKS}{listed(names, len(names))}\n" if names else ""
-    name = planner.name if name_in(planner.name) == planner.name else guarded(planner.name)
-    settings = tomli_w.dumps({"format": CASE_FORMAT, **settings_of(planner), "name": name})
     folder.mkdir(exist_ok=True)
+    settings = tomli_w.dumps(_settings(planner, layout))
     (folder / "case.toml").write_text(note + settings, encoding="utf-8", errors="replace")
-    for table, frame in _tables(planner).items():
+    for table, frame in _tables(planner, layout).items():
         write_table(frame, folder / f"{table}.csv")
 
 
-def _tables(planner: Planner) -> dict[str, pd.DataFrame]:
+def held_classes(planner: Planner) -> tuple[type[Block], ...]:
+    """The `blocks` that it takes to read a Planner's case back."""
+    return tuple(_held(planner)[0].own.values())
+
+
+def _held(planner: Planner) -> tuple[Layout, list[str]]:
+    """The layout of the blocks that a case can hold, and the names of the others."""
+    layout = layout_of(planner, may_hold=_fits_in_a_case)
+    held: list[Block] = []
+    for section, kind in layout.kinds.items():
+        blocks = [block for block in members_of(planner.blocks, layout, section) if type(block) is kind]
+        held += blocks[:1] if has_section(kind) else blocks
+    return layout, [block_name(block) for block in planner.blocks if not any(block is each for each in held)]
+
+
+def _fits_in_a_case(block: Block) -> bool:
+    kind = type(block)
+    records = [record for name in table_specs(kind) for record in getattr(block, name) if not isinstance(record, str)]
+    return (
+        block_name(block) == default_name(kind)
+        and (dataclasses.is_dataclass(kind) or not vars(block))
+        and _fits_in_cells(block, *table_specs(kind), *series_fields(kind))
+        and all(map(_fits_in_cells, records))
+    )
+
+
+def _fits_in_cells(holder: Any, *apart: str) -> bool:
+    """Whether each field has its default, or a value that a cell can hold."""
+    known = scalar_specs(type(holder))
+    fields = dataclasses.fields(holder) if dataclasses.is_dataclass(holder) else ()
+    return all(
+        (value := getattr(holder, each.name)) is each.default
+        or (each.name in known and known[each.name].accepts(value))
+        for each in fields
+        if each.init and each.name not in apart
+    )
+
+
+def _settings(planner: Planner, layout: Layout) -> dict[str, Any]:
+    """The content of case.toml."""
+
+    def cell(value: Any) -> Any:
+        return guarded(value) if isinstance(value, str) and name_in(value) != value else value
+
+    def section_of(holder: object) -> dict[str, Any]:
+        values = ((key, spec, getattr(holder, key)) for key, spec in settings_specs(type(holder)).items())
+        return {key: cell(spec.plain(value)) for key, spec, value in values if spec.accepts(value)}
+
+    settings = {"format": CASE_FORMAT, "name": cell(planner.name), "step_hours": planner.horizon.step_hours}
+    if layout.own:
+        settings["blocks"] = {name: (source_of(kind) or Path("FILE.py")).name for name, kind in layout.own.items()}
+    settings["economics"] = section_of(planner.economics)
+    for section, kind in layout.kinds.items():
+        for block in members_of(planner.blocks, layout, section)[:1]:
+            if (values := section_of(block)) or (has_section(kind) and f"{section}.enabled" in layout.settings):
+                settings[section] = {key: each for key, each in values.items() if key in settings_specs(kind)}
+    return settings
+
+
+def _tables(planner: Planner, layout: Layout) -> dict[str, pd.DataFrame]:
     horizon = planner.horizon
     generators, profiles = _merged_generators(planner)
     demand: dict[str, np.ndarray] = {}
-    for block in planner.find(DemandBlock):
+    for block in members_of(planner.blocks, layout, "demand"):
         for bus, mw in zip(block.mw.columns, horizon.steps.align(block.mw, "Demand").T, strict=True):
             demand[bus] = demand.get(bus, 0.0) + mw
-    days = _record_table("days", list(horizon.days)).assign(steps=[day.steps for day in horizon.days])
+    records = {name: records_of(planner, name) for name in layout.tables}
+    records |= {"generators": generators, "buses": buses_of(planner.blocks) or list(demand)}
     tables = {
-        "buses": pd.DataFrame({"name": buses_of(planner) or list(demand)}),
-        "generators": _record_table("generators", generators),
-        "demand": _series_table(horizon, demand),
-        "days": days if days["steps"].nunique() > 1 else days.drop(columns="steps"),
+        name: _record_table(layout, name, rows)
+        for name, rows in records.items()
+        if name == "generators" or rows not in ([], [Scenario("base", 1.0)])
     }
-    for name in ("storage", "lines", "scenarios"):
-        if (records := records_of(planner, name)) not in ([], [Scenario("base", 1.0)]):
-            tables[name] = _record_table(name, records)
+    days = tables["days"].assign(steps=[day.steps for day in horizon.days])
+    tables["days"] = days if days["steps"].nunique() > 1 else days.drop(columns="steps")
+    tables["demand"] = _series_table(horizon, demand)
+    if planner.series is not None and len(planner.series.columns):
+        values = horizon.steps.align(planner.series, "The series").T
+        tables["series"] = _series_table(horizon, dict(zip(planner.series.columns, values, strict=True)))
     return tables | ({"profiles": _series_table(horizon, profiles)} if profiles else {})
 
 
@@ -94,7 +157,7 @@ def _merged_generators(planner: Planner) -> tuple[list[Generator], dict[str, np.
     """All generators and their profiles. Of two different profiles with one name, the second is renamed."""
     generators: list[Generator] = []
     profiles: dict[str, np.ndarray] = {}
-    for block in planner.find(GeneratorBlock):
+    for block, holder in holders_of(planner.blocks, "generators"):
         renamed = {}
         if block.profiles is not None and len(block.profiles.columns):
             factors = planner.horizon.steps.align(block.profiles, "The profiles")
@@ -102,17 +165,19 @@ def _merged_generators(planner: Planner) -> tuple[list[Generator], dict[str, np.
                 free = name
                 while not np.array_equal(profiles.setdefault(free, column), column):
                     free = renamed[name] = f"{free} ({block.name})"
-        generators += [replace(g, profile=renamed[g.profile]) if g.profile in renamed else g for g in block.generators]
+        generators += [
+            replace(g, profile=renamed[g.profile]) if g.profile in renamed else g for g in getattr(block, holder)
+        ]
     return generators, profiles
 
 
-def _record_table(table: str, records: Sequence[object]) -> pd.DataFrame:
+def _record_table(layout: Layout, table: str, records: Sequence[Any]) -> pd.DataFrame:
     """The records, without the columns in which all have the default."""
-    columns = columns_of(table)
-    rows = [[_plain(value) for value in values_of(record).values()] for record in records]
+    columns, fields = layout.columns_of(table), scalar_specs(layout.tables[table].record_type)
+    rows = [[each] if isinstance(each, str) else [_plain(getattr(each, name)) for name in fields] for each in records]
     frame = pd.DataFrame(rows, columns=list(columns), dtype=object)
     shown = [name for name, spec in columns.items() if name == "weight" or any(v != spec.default for v in frame[name])]
-    return frame[shown or [name for name, spec in columns.items() if spec.required]]
+    return frame[shown or [name for name, spec in columns.items() if spec.required] or list(columns)]
 
 
 def _plain(value: object) -> object:

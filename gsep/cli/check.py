@@ -20,11 +20,16 @@ def register(app: typer.Typer) -> None:
     app.command()(check)
 
 
-def check(case: options.Case, overrides: options.Overrides = None, as_json: options.Json = False) -> None:
+def check(
+    case: options.Case,
+    overrides: options.Overrides = None,
+    blocks: options.Blocks = None,
+    as_json: options.Json = False,
+) -> None:
     """List every error and doubt in a case, each with its place and its cure."""
     from gsep.case.reading import check_case
 
-    found = check_case(case, set=overrides)
+    found = check_case(case, set=overrides, blocks=blocks)
     warn(*map(str, found.warnings))
     complain("Error", *map(str, found.errors))
     tally = f"{counted(len(found.errors), 'error')} and {counted(len(found.warnings), 'warning')}"
@@ -42,16 +47,21 @@ def check(case: options.Case, overrides: options.Overrides = None, as_json: opti
 
 def _contents(planner: Planner) -> str:
     """What was read, so that a user can tell at a glance whether it is what they meant."""
-    from gsep.blocks.demand import DemandBlock
-    from gsep.case.layout import SECTION_BLOCKS, buses_of, records_of
+    from gsep.case.layout import has_section, layout_of, members_of, records_of
+    from gsep.selection import block_of, buses_of
 
-    steps = planner.horizon.steps
-    demand_mw = planner.find(DemandBlock)[0].scaled_mw(steps).sum(axis=1)
+    steps, layout = planner.horizon.steps, layout_of(planner)
+    demand_mw = block_of(planner.blocks, "demand").scaled_mw(steps).sum(axis=1)
     nouns = {"lines": "line", "generators": "generator", "storage": "store", "days": "day", "scenarios": "scenario"}
     counts = [counted(len(records_of(planner, table)), noun) for table, noun in nouns.items()]
-    sections = [f"[{name}]" for name, kind in SECTION_BLOCKS.items() if planner.find(kind)]
+    others = {table: len(records_of(planner, table)) for table in layout.tables if table not in (*nouns, "buses")}
+    counts += [f"{counted(rows, 'row')} of {table}" for table, rows in others.items() if rows]
+    used = (
+        name for name, kind in layout.kinds.items() if has_section(kind) and members_of(planner.blocks, layout, name)
+    )
+    sections = [f"[{name}]" for name in used]
     return (
-        f"{counted(len(buses_of(planner)), 'bus', 'buses')}, {', '.join(counts)}, "
+        f"{counted(len(buses_of(planner.blocks)), 'bus', 'buses')}, {', '.join(counts)}, "
         f"steps of {planner.horizon.step_hours:.4g} h{', with ' if sections else ''}{' '.join(sections)}. "
         f"Demand is {steps.weight @ demand_mw:,.0f} MWh a year, and peaks at {demand_mw.max():,.1f} MW"
     )

@@ -21,6 +21,7 @@ def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write: NAME.mps or NAME.lp.")],
     formulation: options.Formulation = options.FormulationName.compact,
     overrides: options.Overrides = None,
+    blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
     overwrite: options.Overwrite = False,
@@ -28,7 +29,7 @@ def export(
     """Write a case's model as MPS or LP, for Gurobi, CPLEX and others."""
     from gsep.case.export import export_model
 
-    planner = load(case, overrides, days, peak)
+    planner = load(case, overrides, blocks, days, peak)
     warn(*planner.warnings)
     if left_out := export_model(planner, file, formulation=formulation, overwrite=overwrite):
         warn(f"The file is a relaxation, and its optimum only a lower bound. It leaves out {'; and '.join(left_out)}.")

@@ -96,6 +96,7 @@ def export_network(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
     file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="The netCDF file to write.")],
     overwrite: options.Overwrite = False,
+    blocks: options.Blocks = None,
 ) -> None:
     """Write a result as a PyPSA network with the planned capacities."""
     from gsep.case.folders import check_file_destination
@@ -106,7 +107,7 @@ def export_network(
     if file.suffix != ".nc":
         raise InputError(Problem(f"{file} is no name for a netCDF file.", "End it in .nc."))
     check_file_destination(file, overwrite=overwrite)
-    plan = read_result(result)
+    plan = read_result(result, blocks=blocks)
     network = to_pypsa(plan)
     save_network(network, file)
     out.print(_listing("Not carried over", network.meta["gsep"]["left_out"]), soft_wrap=True)

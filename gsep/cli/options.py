@@ -28,7 +28,17 @@ class MethodName(StrEnum):
 Case = Annotated[str, typer.Argument(metavar="CASE", help="A case folder, a workbook, or the name of a bundled case.")]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, a column or some of its rows. May be repeated."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting, a column or some of its rows; also with *=, /=, += or -=. May be repeated.",
+    ),
+]
+Blocks = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--block", metavar="FILE.py", help="Run this file, or package, for the blocks that it defines. May be repeated."
+    ),
 ]
 Days = Annotated[int | None, typer.Option(metavar="N", help="Use N representative days in place of all.")]
 Peak = Annotated[bool, typer.Option("--peak", help="Include the days of the highest demand and net load.")]

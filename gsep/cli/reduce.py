@@ -24,6 +24,7 @@ def reduce(
     peak: Annotated[bool, typer.Option("--peak", help="Include the days of the highest demand and net load.")] = False,
     trough: Annotated[bool, typer.Option("--trough", help="Include the day of the lowest net load.")] = False,
     overrides: options.Overrides = None,
+    blocks: options.Blocks = None,
     folder: Annotated[Path | None, typer.Option("--out", metavar="CASE2", help="Write the reduced case here.")] = None,
 ) -> None:
     """Pick representative days, by fast-forward selection."""
@@ -35,7 +36,7 @@ def reduce(
 
     if folder and Path(case).exists() and Path(case).resolve().is_relative_to(folder.resolve()):
         raise InputError(Problem(f"Writing to {folder} would lose the case's other days.", "Name another folder."))
-    planner = read_case(case, set=overrides or ())
+    planner = read_case(case, set=overrides or (), blocks=blocks)
     reduction = reduce_days(planner, days=days, distance=distance, peak=peak, trough=trough)
     if folder:
         write_case(reduction.planner, folder)

@@ -31,13 +31,14 @@ def sample(
     years: Annotated[int, typer.Option(metavar="N", help="The years to draw.")] = 1000,
     seed: Annotated[int, typer.Option(help="The same seed gives the same years.")] = 0,
     confidence: Annotated[float, typer.Option(help="That of the interval around each mean.")] = 0.95,
+    blocks: options.Blocks = None,
     as_json: options.Json = False,
 ) -> None:
     """Test a plan on years of randomly drawn wind and outages."""
     from gsep.analysis.sampling import sample_outages
     from gsep.case.results import read_result
 
-    plan = read_result(result)
+    plan = read_result(result, blocks=blocks)
     table = sample_outages(plan, years=years, seed=seed, confidence=confidence).table
     if as_json:
         about = {key: plan.summary[key] for key in ("status", "bound", "gap")}

@@ -35,6 +35,7 @@ def solve(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overrides: options.Overrides = None,
+    blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
     fix: options.Fix = None,
@@ -51,7 +52,7 @@ def solve(
 
     if out:
         check_destination(out, holding="summary.json")
-    planner = load(case, overrides, days, peak)
+    planner = load(case, overrides, blocks, days, peak)
     warn(*planner.warnings)
     fixed, least = (read_decisions(path) if path else None for path in (fix, at_least))
     try:
@@ -117,14 +118,16 @@ def _save(plan: Plan, folder: Path) -> None:
         ) from None
 
 
-def load(case: str, overrides: list[str] | None, days: int | None, peak: bool = False) -> Planner:
+def load(
+    case: str, overrides: list[str] | None, blocks: list[Path] | None, days: int | None, peak: bool = False
+) -> Planner:
     """The case with its changes, and on its representative days if a number is given."""
     from dataclasses import replace
 
     from gsep.case.reading import read_case
     from gsep.case.reduction import reduce_days
 
-    planner = read_case(case, set=overrides or ())
+    planner = read_case(case, set=overrides or (), blocks=blocks)
     if days is None and peak:
         raise InputError("--peak chooses one of the representative days. Give their number with --days.")
     if days is None:

@@ -27,6 +27,7 @@ def study(
     ] = _PAPER_PRICES,
     gas: Annotated[str, typer.Option(metavar="TECHNOLOGY", help="What alone may be built in part E.")] = "gas",
     overrides: options.Overrides = None,
+    blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
     solver: options.Solver = options.SolverName.highs,
@@ -42,7 +43,7 @@ def study(
     from gsep.analysis.study import run_study
 
     prices = _parse_prices(storage_prices)
-    planner = load(case, overrides, days, peak)
+    planner = load(case, overrides, blocks, days, peak)
     done = run_study(
         planner,
         storage_prices=prices,

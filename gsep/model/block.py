@@ -95,9 +95,14 @@ class Block:
 
 
 def block_name(block: Block) -> str:
-    if name := getattr(block, "name", None):
-        return str(name)
-    words = type(block).__name__.removesuffix("Block") or "Block"
+    return str(getattr(block, "name", None) or default_name(type(block)))
+
+
+def default_name(kind: type[Block]) -> str:
+    """The name of a block that is given none, and of its section in a case."""
+    if isinstance(name := getattr(kind, "name", None), str) and name:
+        return name
+    words = kind.__name__.removesuffix("Block") or "Block"
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", words).lower()
 
 

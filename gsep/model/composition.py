@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 
@@ -32,6 +33,7 @@ class Recipe:
     given: Given | None
     in_one_piece: bool = False
     objective: str | None = None  # as in Contents
+    series: Any = None
 
     @property
     def named_blocks(self) -> list[tuple[str, Block]]:
@@ -44,7 +46,7 @@ class Recipe:
 
     def compose(self, periods: Sequence[int]) -> Contents:
         steps, blocks = Steps(self.horizon, tuple(periods)), dict(self.named_blocks)
-        contents = Contents(steps, self.economics, self.formulation, self.given, blocks, self.objective)
+        contents = Contents(steps, self.economics, self.formulation, self.given, blocks, self.objective, self.series)
         for name, block in blocks.items():
             contents.warnings += check_hooks(name, block)
             for record in block.announce():

@@ -32,6 +32,7 @@ class Contents:
     given: Given | None
     blocks: Mapping[str, Any]  # by name
     objective: str | None = None  # the block whose cost terms alone are minimised, if not those of all
+    series: pd.DataFrame | None = None  # those that cells name
     phase: str = "announce"
     unknowns: list[Unknown] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)

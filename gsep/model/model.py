@@ -18,7 +18,7 @@ from gsep.model.postings import Postings
 from gsep.model.pricing import price_of
 from gsep.model.program import Program
 from gsep.model.scope import Names, as_names
-from gsep.selection import select
+from gsep.selection import selected_names
 
 
 class Model(Program, Postings):
@@ -64,11 +64,7 @@ class Model(Program, Postings):
 
         A part may also be the name of a block without a table, which stands for the block itself.
         """
-        blocks, parts = self._contents.blocks, [part.strip() for part in selection.split("+")]
-        own = [part for part in parts if part in blocks and not table_specs(type(blocks[part]))]
-        rest = "+".join(part for part in selection.split("+") if part.strip() not in own)
-        found = select(list(blocks.values()), rest) if rest or not own else {}
-        return {table: [each.name for each in rows] for table, rows in found.items()} | {name: [name] for name in own}
+        return selected_names(self._contents.blocks, selection)
 
     def tables_of(self, block: str) -> set[str]:
         """The names under which `select` gives a block's assets: those of its tables, or else its own."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from gsep.economics import Economics
 from gsep.errors import InputError
-from gsep.horizon import Steps
+from gsep.horizon import Steps, step_column
 from gsep.model.algebra import Term, is_expression, spread
 from gsep.model.coefficients import settled_value
 from gsep.model.contents import Contents
@@ -42,6 +43,10 @@ class Scope:
     def formulation(self) -> str:
         """Which formulation was asked for: "compact" or "literal"."""
         return self._contents.formulation
+
+    def column(self, records: Sequence[Any], name: str, blank: float = math.nan) -> np.ndarray:
+        """A field of some records, with a row for each step and a column for each record. A cell may name a series."""
+        return step_column(records, name, self.steps, self._contents.series, blank)
 
     def publish(self, record: Record) -> Record:
         """Post a frozen dataclass, for any block to find in a later pass."""

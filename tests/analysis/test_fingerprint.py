@@ -2,56 +2,39 @@ import threading
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from gsep.analysis.batch.fingerprint import fingerprint
+from gsep.case.own_blocks import own_classes
 
 SOURCE = """
 from dataclasses import dataclass
-import functools
-import numpy as np
 import gsep
 
 RATE = 2
-
-@functools.cache
-def cached(x):
-    return np.sum(x) + 3
-
-helper = functools.partial(lambda k, x: cached(x) + k, 7)
 
 @dataclass(frozen=True)
 class Levy(gsep.Block):
     fee: float
 
-    def __post_init__(self):
-        object.__setattr__(self, "floor", 8)
-
-    @functools.cached_property
-    def scaled(self):
-        return self.fee * 4
-
     def declare(self, m):
-        super().declare(m)
-        m.annual_cost("levy", sum(RATE * helper(x) for x in (self.scaled, 5)))
-
-block = Levy(6)
+        m.annual_cost("levy", RATE * self.fee + 3)
 """
 
 
-def block_from(source):
-    namespace = {"__name__": __name__}
-    exec(source, namespace)
-    return namespace["block"]
+def test_a_block_is_known_by_its_file_and_its_fields(tmp_path):
+    def of(source, fee=6):
+        (tmp_path / "levy.py").write_text(source)
+        return fingerprint(own_classes(tmp_path / "levy.py")[0](fee))
+
+    assert of(SOURCE) == of(SOURCE)
+    assert len({of(SOURCE), of(SOURCE, 7), of(SOURCE.replace("2", "9")), of(SOURCE.replace("3", "9"))}) == 4
 
 
-def test_a_block_that_is_defined_again_is_the_same():
-    assert fingerprint(block_from(SOURCE)) == fingerprint(block_from("# a comment\n" + SOURCE))
-
-
-@pytest.mark.parametrize("number", "2345678")
-def test_any_change_to_a_users_block_shows(number):
-    assert fingerprint(block_from(SOURCE)) != fingerprint(block_from(SOURCE.replace(number, "9")))
+def test_a_block_of_a_script_and_a_function_count_as_changed():
+    namespace = {"__name__": "__main__"}
+    exec(SOURCE, namespace)
+    for value in (namespace["Levy"](6), lambda: 1):
+        assert fingerprint(value) != fingerprint(value)
 
 
 def test_tables_differ_by_any_value_or_label():

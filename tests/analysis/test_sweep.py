@@ -195,13 +195,12 @@ print(json.dumps([[run.status, run.reused, run.summary and run.summary["cost"]["
 """
 
 
-def test_processes_take_a_block_from_a_script_outlive_a_crash_and_resume_in_another_process(case, tmp_path):
+def test_processes_take_a_block_from_a_script_and_outlive_a_crash(case, tmp_path):
     def run(lifetimes):
         command = [sys.executable, "-c", SCRIPT, case, tmp_path / "out", str(lifetimes)]
         return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
     assert run([13, 10, 5]) == [["error", False, None], ["optimal", False, 3007], ["optimal", False, 4007]]
-    assert run([10]) == [["optimal", True, 3007]]
 
 
 def test_on_a_cluster(planner):

@@ -3,7 +3,8 @@ import math
 import pytest
 
 import gsep
-from gsep.case.layout import RECORDS, columns_of
+from gsep.case.layout import LAYOUT
+from gsep.spelling import squashed
 from tests.case.small_case import ONE_BUS, content, demand, error, errors, generators, read, write
 from tests.support import shared
 
@@ -141,16 +142,16 @@ def test_a_case_is_found_by_its_settings_file_and_a_bundled_one_by_name(tmp_path
     assert len(gsep.read_case("three_bus").find(gsep.NetworkBlock)[0].buses) == 3
 
 
-@pytest.mark.parametrize("table", RECORDS)
+@pytest.mark.parametrize("table", LAYOUT.tables)
 def test_each_field_is_found_under_its_header_in_words_and_with_its_unit(tmp_path, table):
     from gsep.case.problems import ProblemLog
     from gsep.case.tables.columns import match_columns
     from gsep.case.tables.table import Expected, build_table
 
-    specs, log = columns_of(table), ProblemLog()
+    specs, log = LAYOUT.columns_of(table), ProblemLog()
     header = [name.replace("_", " ").title() + (f" ({s.unit})" if s.unit else "") for name, s in specs.items()]
     found = match_columns(
-        build_table("", ",", iter([header]), Expected(frozenset({"name", "day", "scenario"}), ""), log), specs, log
+        build_table("", ",", iter([header]), Expected(frozenset(map(squashed, specs)), ""), log), specs, log
     )
     assert {name: (column.position, column.exponent) for name, column in found.items()} == {
         name: (position, 0) for position, name in enumerate(specs)

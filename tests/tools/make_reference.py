@@ -9,27 +9,11 @@ import re
 import typer
 
 import gsep
+from gsep.case.layout import LAYOUT, has_section, settings_specs
 from gsep.cli import app
-from gsep.fields import specs
 from tests.support import ROOT
 
 NOTICE = "<!-- Written by `python -m tests.tools.make_reference`. Change the code, not this page. -->"
-SECTIONS = {
-    "economics": gsep.Economics,
-    "contingency": gsep.ContingencyBlock,
-    "degradation": gsep.DegradationBlock,
-    "commitment": gsep.CommitmentBlock,
-    "frequency": gsep.FrequencyBlock,
-    "policy": gsep.PolicyBlock,
-}
-TABLES = {
-    "generators": gsep.Generator,
-    "storage": gsep.Store,
-    "lines": gsep.Line,
-    "days": gsep.Day,
-    "scenarios": gsep.Scenario,
-}
-KEY_COLUMNS = {gsep.Day: "day", gsep.Scenario: "scenario"}
 
 
 def table(heading, rows):
@@ -45,11 +29,10 @@ def default_of(spec):
     return str(spec.default).lower()
 
 
-def field_table(record_type):
+def field_table(fields):
     rows = []
-    for name, spec in specs(record_type).items():
+    for name, spec in fields.items():
         needs = "".join(f" Needs `[{section}]`." for section in spec.sections)
-        name = KEY_COLUMNS.get(record_type, name) if name == "name" else name
         rows.append([f"`{name}`", spec.doc + needs, spec.unit, default_of(spec), spec.allowed])
     return table(["Field", "Meaning", "Unit", "Default", "Allowed"], rows)
 
@@ -59,12 +42,14 @@ def fields_page():
     yield "Every setting and column of a case. [The case format](case-format.md) describes the files and the series."
     yield "## case.toml"
     yield "At the top stand `format` (1), `name`, and:"
-    yield field_table(gsep.Horizon)
+    yield field_table(settings_specs(gsep.Horizon))
     yield "Each section but `[economics]` adds its block, unless it says `enabled = false`."
-    for section, block in SECTIONS.items():
-        yield f"### [{section}]\n\nIn code: `gsep.{block.__name__}`.\n\n{field_table(block)}"
-    for name, record in TABLES.items():
-        yield f"## {name}.csv\n\nIn code: `gsep.{record.__name__}`.\n\n{field_table(record)}"
+    sections = {name: kind for name, kind in LAYOUT.kinds.items() if has_section(kind)}
+    for section, kind in {"economics": gsep.Economics, **sections}.items():
+        yield f"### [{section}]\n\nIn code: `gsep.{kind.__name__}`.\n\n{field_table(settings_specs(kind))}"
+    for name, held in LAYOUT.tables.items():
+        in_code = "" if held.record_type is str else f"In code: `gsep.{held.record_type.__name__}`.\n\n"
+        yield f"## {name}.csv\n\n{in_code}{field_table(LAYOUT.columns_of(name))}"
 
 
 def commands(group, words):

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import hashlib
-import pickle
 import sys
-import types
+import uuid
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
@@ -15,30 +13,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gsep.case.own_blocks import LOADED, source_digest, source_of
+from gsep.model.block import Block
+
 FINGERPRINT_LENGTH = 16
-_PLAIN = (str, bytes, int, float, complex, types.NoneType, types.EllipsisType)
 
 
 def fingerprint(value: Any) -> str:
-    """Equal for equal content. It covers the code of a user's blocks, and what that code names in its own module."""
+    """Equal for equal data, and for equal source of a user's classes. What cannot be compared counts as changed."""
     digest = hashlib.sha256(version("gsep").encode())
-    for piece in _pieces(value, ()):
+    for piece in _pieces(value, {}):
         digest.update(b"%d:%b" % (len(piece), piece))
     return digest.hexdigest()[:FINGERPRINT_LENGTH]
 
 
-def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[bytes]:
-    if isinstance(value, _PLAIN):
+def _pieces(value: Any, sources: dict[type, str]) -> Iterator[bytes]:
+    if value is None or isinstance(value, str | bytes | int | float):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()
-    elif id(value) in within:
-        yield b"itself"
     else:
-        yield f"{type(value).__qualname__}(".encode()
+        if (kind := type(value)) not in sources:
+            sources[kind] = repr([_source(base) for base in kind.__mro__])
+        yield f"{sources[kind]}(".encode()
         for part in _parts(value):
-            yield from _pieces(part, (*within, id(value)))
+            yield from _pieces(part, sources)
         yield b")"
 
 
@@ -58,62 +58,18 @@ def _parts(value: Any) -> list[Any]:
             return list(value)
         case set() | frozenset():
             return sorted(map(fingerprint, value))
-        case types.ModuleType():
-            return [value.__name__]
-        case type():
-            return [value.__qualname__, *(_members(base) for base in value.__mro__ if _is_users(base))]
-        case types.FunctionType():
-            return _function_parts(value)
-        case types.CodeType():
-            return [value.co_code, value.co_consts, value.co_names]
-        case property():
-            return [value.fget]
-        case functools.cached_property():
-            return [value.func]
-        case staticmethod() | classmethod():
-            return [value.__func__]
-        case types.MethodType():
-            return [value.__func__, value.__self__]
-        case functools.partial() | functools.partialmethod():
-            return [value.func, value.args, value.keywords]
-        case _ if hasattr(type(value), "cache_info"):
-            return [value.__wrapped__]
-        case _ if dataclasses.is_dataclass(value):
-            return [type(value), {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}]
-        case _ if _is_users(type(value)) and hasattr(value, "__dict__"):
-            return [type(value), vars(value)]
-    try:
-        return [pickle.dumps(value)]
-    except (pickle.PicklingError, TypeError, AttributeError):
-        return [np.random.default_rng().bytes(16)]  # what cannot be compared counts as changed
+        case _ if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            return [getattr(value, field.name) for field in dataclasses.fields(value)]
+        case Block():
+            return [vars(value)]
+    return [uuid.uuid4().hex]
 
 
-def _is_users(thing: type | types.FunctionType) -> bool:
-    """Whether it is the user's own, and not part of gsep, Python or an installed package."""
-    module = thing.__module__ or ""
-    if module.partition(".")[0] in ("gsep", *sys.stdlib_module_names):
-        return False
-    return "-packages" not in (getattr(sys.modules.get(module), "__file__", None) or "")
-
-
-def _members(cls: type) -> dict[str, Any]:
-    """A class's own methods and constants, without what Python and `dataclass` add."""
-    written = ("__post_init__" if dataclasses.is_dataclass(cls) else "__init__", "__call__")
-    return {
-        name: member for name, member in vars(cls).items() if name in written or not name.startswith(("__", "_abc"))
-    }
-
-
-def _function_parts(function: types.FunctionType) -> list[Any]:
-    if not _is_users(function):
-        return [function.__module__, function.__qualname__, getattr(function, "__wrapped__", None)]
-    named = {name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__}
-    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, named, enclosed]
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+def _source(kind: type) -> str:
+    """What stands for a class's code. That of a script, a notebook or a function may rest on any of their variables."""
+    package = kind.__module__.partition(".")[0]
+    if "<locals>" in kind.__qualname__:
+        return uuid.uuid4().hex
+    if package in ("gsep", "gsep_solvers", "numpy", "pandas", *sys.stdlib_module_names) or package.startswith(LOADED):
+        return f"{kind.__module__}.{kind.__qualname__}"
+    return kind.__qualname__ + (source_digest(path) if (path := source_of(kind)) else uuid.uuid4().hex)

@@ -12,6 +12,7 @@ import pandas as pd
 from gsep.analysis.compare import flat_figures
 from gsep.case.results import read_result
 from gsep.errors import SolveError
+from gsep.model.block import Block
 from gsep.plan import Plan
 
 NOT_RUN, BAD_INPUT, ERROR = "not_run", "bad_input", "error"
@@ -34,12 +35,13 @@ class Run:
     folder: Path | None = None
     reused: bool = False
     _plan: Plan | None = field(default=None, repr=False)
+    _blocks: tuple[type[Block], ...] = field(default=(), repr=False)
 
     @property
     def plan(self) -> Plan:
         """The plan. One that was written is read from its folder on each use, so that a batch needs little memory."""
         if self.folder is not None:
-            return read_result(self.folder)
+            return read_result(self.folder, blocks=self._blocks)
         if self._plan is None:
             raise SolveError(self.status, f"The run {self} has no plan: {self.error or self.status}")
         return self._plan

@@ -15,6 +15,7 @@ from gsep.analysis.batch.folder import Kind, check_folder, finished_run, result_
 from gsep.analysis.batch.pools import completed
 from gsep.analysis.batch.runs import BAD_INPUT, ERROR, Run
 from gsep.case.results import write_result
+from gsep.case.writing import held_classes
 from gsep.errors import InputError, Problem, SolveError, suggest
 from gsep.model.fixing import decisions_of
 from gsep.plan import Plan
@@ -79,7 +80,7 @@ class Batch(Generic[Kind]):
 
         for name, positions in alike.items():
             if self.folder and (run := finished_run(self.folder, name)):
-                self.record(replace(run, reused=True), *positions)
+                self.record(replace(run, reused=True, _blocks=held_classes(jobs[positions[0]].planner)), *positions)
                 del tasks[name]
         self._save()
 
@@ -107,7 +108,7 @@ class Batch(Generic[Kind]):
         if self.folder is None:
             return Run(labels={}, status=plan.status, summary=plan.summary, _plan=plan)
         write_result(plan, result := result_folder(self.folder, name))
-        return Run(labels={}, status=plan.status, summary=plan.summary, folder=result)
+        return Run(labels={}, status=plan.status, summary=plan.summary, folder=result, _blocks=held_classes(planner))
 
     def _save(self, *, with_tables: bool = False) -> None:
         if self.folder:
@@ -125,4 +126,4 @@ def failed_run(error: Exception) -> Run:
 def _solve(planner: Planner, options: Mapping[str, Any], cores: int | None) -> Plan:
     plan = planner.solve(workers=cores, **options)
     # The caller has the planner. A copy that came back would also rebind the methods of classes from its __main__.
-    return replace(plan, planner=replace(planner, blocks=()))
+    return replace(plan, planner=replace(planner, blocks=(), series=None))

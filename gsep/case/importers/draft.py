@@ -17,13 +17,13 @@ from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.storage import StorageBlock
 from gsep.case.importers.notes import Notes
-from gsep.case.layout import BUS_COLUMNS
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, suggest
 from gsep.fields import as_records, specs
 from gsep.horizon import Horizon
 from gsep.model import Block
 from gsep.planner import Planner
+from gsep.references import BUS_COLUMNS
 
 Row = dict[str, Any]
 _COMMITMENT_FIELDS = [name for name, spec in specs(Generator).items() if "commitment" in spec.sections]

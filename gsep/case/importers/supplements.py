@@ -11,12 +11,12 @@ from pathlib import Path
 from gsep.assets import Generator, Line, Store
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.case.importers.draft import Draft, Row, blaming
-from gsep.case.layout import HOLDERS, values_of
+from gsep.case.layout import ASSETS
 from gsep.case.problems import ProblemLog
 from gsep.case.records import read_rows
 from gsep.case.source import FolderSource
 from gsep.errors import InputError, Problem, suggest
-from gsep.fields import Spec, specs
+from gsep.fields import Spec, specs, values_of
 
 ByTechnology = float | Mapping[str, float] | None
 Candidates = str | PathLike[str] | Iterable[Generator | Store | Line]
@@ -120,10 +120,10 @@ def _add_candidates(candidates: Candidates, draft: Draft) -> None:
 def _read_tables(path: Path, draft: Draft) -> list[Generator | Store | Line]:
     files = sorted(path.glob("*")) if path.is_dir() else [path] if path.is_file() else []
     source, log = FolderSource((path if path.is_dir() else path.parent) / "case.toml", files), ProblemLog()
-    if not any(source.parts(table) for table in HOLDERS):
+    if not any(source.parts(table) for table in ASSETS):
         cure = "Name a generators.csv, storage.csv or lines.csv as a case has them, or a folder with some of these."
         raise InputError(Problem("There is no table of candidates.", cure, str(path)))
-    records = [record for table in HOLDERS if (rows := read_rows(source, table, log)) for record in rows.records]
+    records = [record for table in ASSETS if (rows := read_rows(source, table, log)) for record in rows.records]
     log.raise_errors()
     for warning in log.warnings:
         draft.notes.leave_out(str(warning).rstrip("."))

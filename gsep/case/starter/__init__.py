@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from gsep.case.folders import replacing, replacing_file
-from gsep.case.layout import TABLES
 from gsep.case.settings import SETTINGS, flattened
 from gsep.case.tables.numbers import number_in
 from gsep.errors import InputError, Problem
 
 _HERE = Path(__file__).parent
+_TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "days", "scenarios")
 
 
 def write_starter(path: Path, *, as_workbook: bool) -> None:
@@ -30,7 +30,7 @@ def write_starter(path: Path, *, as_workbook: bool) -> None:
         if as_workbook:
             _write_workbook(staging / "case.xlsx")
         else:
-            for name in ("case.toml", *(f"{table}.csv" for table in TABLES)):
+            for name in ("case.toml", *(f"{table}.csv" for table in _TABLES)):
                 shutil.copyfile(_HERE / name, staging / name)
 
 
@@ -42,7 +42,7 @@ def _write_workbook(path: Path) -> None:
     sheets: dict[str, list[list[Any]]] = {
         "settings": [["key", "value", "note"], *([key, value, SETTINGS[key].doc] for key, value in settings.items())]
     }
-    for table in TABLES:
+    for table in _TABLES:
         rows = csv.reader((_HERE / f"{table}.csv").read_text(encoding="utf-8").splitlines())
         sheets[table] = [[_typed(cell) for cell in row] for row in rows]
 
