@@ -1,11 +1,14 @@
-"""HiGHS and SCIP behind one interface. This package takes matrices and knows no power system; it is private to gsep."""
+"""Solvers behind one interface. This package takes matrices and knows no power system; it is private to gsep."""
 
-from gsep_solvers.interface import SOLVERS, open_solver
-from gsep_solvers.program import Bounds, Limits, Program, Solution, Solved, Solver, SolverSettings, Status, relative_gap
+from gsep_solvers.interface import choose_solver, open_solver
+from gsep_solvers.program import Bounds, Limits, Program, Solution, Solved, Solver, Status, relative_gap
+from gsep_solvers.settings import OWN_SOLVERS as SOLVERS
+from gsep_solvers.settings import CannotSolve, SolverSettings
 
 __all__ = [
     "SOLVERS",
     "Bounds",
+    "CannotSolve",
     "Limits",
     "Program",
     "Solution",
@@ -13,6 +16,7 @@ __all__ = [
     "Solver",
     "SolverSettings",
     "Status",
+    "choose_solver",
     "open_solver",
     "relative_gap",
 ]

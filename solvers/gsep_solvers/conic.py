@@ -3,32 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from gsep_solvers.scaling import unit_of
+
 # The kinds of row. A cone is a HEAD and the TAILs after it: with slack = rhs − activity, ‖tails' slack‖ ≤ head's slack.
 EQUAL, AT_MOST, HEAD, TAIL = range(4)
 EAGER = -1
-# A cone counts as holding if it misses by no more than the first, plus at most the second times its size.
+# A cone counts as holding if it misses by no more than the first, in units, plus at most the second times its size.
 _CONE_MISS, CONE_SHARE_MISSED = 3e-7, 1e-6
 _PRECISION = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
+    """A `dependent` column is one that the equalities are thought to determine, and whose bounds seldom bind."""
+
     cost: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     integer: np.ndarray
+    dependent: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    def __post_init__(self) -> None:
+        if not self.dependent.size:
+            object.__setattr__(self, "dependent", np.zeros(len(self.cost), dtype=bool))
 
     def __len__(self) -> int:
         return len(self.cost)
 
     def __getitem__(self, which: Any) -> Columns:
-        return Columns(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Columns(*(getattr(self, each.name)[which] for each in fields(self)))
 
     @staticmethod
     def continuous(cost: np.ndarray, lower: Any = 0.0, upper: Any = np.inf) -> Columns:
@@ -41,7 +50,7 @@ class Columns:
 
     @staticmethod
     def joined(parts: Sequence[Columns]) -> Columns:
-        return Columns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Columns)))
+        return Columns(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Columns)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +70,7 @@ class Rows:
         return len(self.rhs)
 
     def __getitem__(self, which: Any) -> Rows:
-        return Rows(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Rows(*(getattr(self, each.name)[which] for each in fields(self)))
 
     @staticmethod
     def plain(matrix: sp.csr_array, rhs: np.ndarray, kind: Any = AT_MOST, group: Any = EAGER) -> Rows:
@@ -103,12 +112,22 @@ def widened(matrix: sp.csr_array, width: int) -> sp.csr_array:
     return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
 
 
+def typical_amount(columns: Columns | None, rows: Rows) -> float:
+    """The size of a program's amounts. Equalities tell it best, since a limit may be far away."""
+    sizes = np.abs(rows.rhs[rows.kind == EQUAL])
+    if (sizes := sizes[(sizes > _PRECISION) & (sizes < np.inf)]).size:
+        return float(max(np.quantile(sizes, 0.25), sizes.max() / 1e4))
+    sizes = np.abs(np.concatenate([rows.rhs, *((columns.lower, columns.upper) if columns else ())]))
+    return float(sizes[sizes < np.inf].max(initial=0)) or 1.0
+
+
 def with_wider_cones(rows: Rows) -> Rows:
     """Cones that truly hold all the points that the given ones count as holding."""
     if not (is_head := rows.kind == HEAD).any():
         return rows
     wider = rows.times(1 + 2 * CONE_SHARE_MISSED * is_head)
-    return replace(wider, rhs=wider.rhs + 2 * _CONE_MISS * is_head)
+    unit = unit_of(8 * typical_amount(None, rows))  # other days may have had a larger one
+    return replace(wider, rhs=wider.rhs + 2 * _CONE_MISS * unit * is_head)
 
 
 def worst_of_each_group(violation: np.ndarray, group: np.ndarray, most: int) -> np.ndarray:
@@ -125,7 +144,7 @@ class Cones:
         self.heads, self._tails = np.flatnonzero(kind == HEAD), np.flatnonzero(kind == TAIL)
         self._cone_of_tail = np.searchsorted(self.heads, self._tails) - 1
 
-    def tangents(self, rows: Rows, slack: np.ndarray, tolerance: float, most: int) -> Tangents | None:
+    def tangents(self, rows: Rows, slack: np.ndarray, unit: float, tolerance: float, most: int) -> Tangents | None:
         """For the `most` worst in each group of the cones that miss by more than a share of their size."""
         squares, largest = slack[self._tails] ** 2, np.zeros(len(self.heads))
         np.maximum.at(largest, self._cone_of_tail, squares)
@@ -134,7 +153,7 @@ class Cones:
         violation = norm - slack[self.heads]
         # A large square x² ≤ t lies close to its cone's edge, where a small share of the norm is a large one of x.
         share = tolerance * np.minimum(1, 10 * (total - largest) / np.maximum(total, 1e-300)) + 10 * _PRECISION
-        cones = np.flatnonzero(violation > _CONE_MISS + share * norm)
+        cones = np.flatnonzero(violation > _CONE_MISS * unit + share * norm)
         if not cones.size:
             return None
         cones = cones[worst_of_each_group(violation[cones], rows.group[self.heads[cones]], most)]

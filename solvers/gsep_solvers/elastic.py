@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from gsep_solvers.conic import AT_MOST, EQUAL, TAIL, Columns, Rows
 from gsep_solvers.lazy import LazySolver
-from gsep_solvers.program import Limits, SolverSettings
+from gsep_solvers.program import Limits
+from gsep_solvers.settings import SolverSettings
 
 
 def distance_to_feasible(solver: LazySolver) -> LazySolver:
@@ -34,9 +35,10 @@ def find_conflict(
     origin = np.concatenate([np.arange(len(rows)), equal])
     loosened = replace(both, kind=np.where(both.kind == EQUAL, AT_MOST, both.kind).astype(np.int8))
     loosened = loosened.with_columns(sp.csr_array(-1.0 * (both.kind != TAIL)[:, None]))
+    settings = settings if settings.abilities.warm_starts else SolverSettings()  # the others may find no vertex
     solver = LazySolver(settings, Columns.joined([_free_of_cost(columns), Columns.continuous(np.ones(1))]), loosened)
     found = solver.solve(limits)
-    if not found.has_point or found.cost <= 1e-9:
+    if not found.has_point or found.cost <= 1e-9 * solver.scale.amount:
         return None
     binding = [solver.tangent_heads.get(row, row) for row in np.flatnonzero(np.abs(found.row_duals) > 1e-9).tolist()]
     pressure = -found.column_duals[:-1]
@@ -44,4 +46,4 @@ def find_conflict(
 
 
 def _free_of_cost(columns: Columns) -> Columns:
-    return Columns.continuous(np.zeros(len(columns)), columns.lower, columns.upper)
+    return replace(columns, cost=np.zeros(len(columns)), integer=np.zeros(len(columns), dtype=bool))

@@ -13,9 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gsep_solvers.program import Limits, Program, Solution, Status
+from gsep_solvers.settings import CannotSolve, SolverSettings
 
 _Model = highspy.HighsModelStatus
-_STOPPED = (_Model.kTimeLimit, _Model.kInterrupt)
+_STOPPED = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.kSolutionLimit)
 _CONCLUSIVE = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, *_STOPPED)
 _FEASIBLE_POINT, _DEVEX, _UNSCALED, _SCALED = 2, 1, 0, 2
 # Listening for Ctrl-C takes Python's lock at every pivot. Only large LPs are worth that among other threads.
@@ -23,10 +24,12 @@ _MEDIUM_ROWS, _LARGE_ROWS = 5_000, 20_000
 
 
 class Highs:
-    def __init__(self, program: Program, *, presolve: bool = True) -> None:
-        self._highs = highs = highspy.Highs()
+    def __init__(self, program: Program, settings: SolverSettings | None = None, *, presolve: bool = True) -> None:
+        settings = settings or SolverSettings()
+        self._highs = highs = _with_options(settings)
+        self._given, self._most_seconds = set(settings.options), float(settings.options.get("time_limit", np.inf))
         self._is_milp, self._limits, self._is_listening, self._is_warm = program.has_integers, Limits(), False, False
-        self._set(output_flag=False, presolve="choose" if presolve else "off")
+        self._set(presolve="choose" if presolve else "off")
         matrix = program.matrix
         if not self._is_milp:
             # Steepest edge works its weights out anew after each change, which takes longer than most warm solves.
@@ -53,7 +56,8 @@ class Highs:
             # Near an optimum, perturbing the costs and then undoing that takes more pivots than it saves.
             self._set(dual_simplex_cost_perturbation_multiplier=0.0 if self._is_warm else 1.0)
             self._set(solver="ipm" if is_large and not self._is_warm else "choose")
-        status, conclusive = self._run(), _CONCLUSIVE if self._is_milp else (_Model.kOptimal, *_STOPPED)
+        is_believed = self._is_milp or self._limits.believes_infeasible
+        status, conclusive = self._run(), _CONCLUSIVE if is_believed else (_Model.kOptimal, *_STOPPED)
         # A warm start can end in doubt, or call a feasible LP infeasible; and presolve cannot tell that from unbounded.
         for options in ({"solver": "choose"}, {"presolve": "off"}, {"presolve": "choose", "solver": "ipm"}):
             if status not in conclusive:
@@ -71,11 +75,12 @@ class Highs:
 
     def _run(self) -> Any:
         # For an LP the limit counts all the runs of this object.
-        self._set(time_limit=self._limits.seconds_left + (0 if self._is_milp else self._highs.getRunTime()))
+        seconds = min(self._limits.seconds_left, self._most_seconds)
+        self._highs.setOptionValue("time_limit", seconds + (0 if self._is_milp else self._highs.getRunTime()))
         # Each calling thread gets a pool of HiGHS threads, whose size its first run settles; 0 takes what is there.
         self._set(threads=0 if _is_main_thread() else 1)
         if self._highs.run() == highspy.HighsStatus.kError:
-            self._set(threads=0)
+            self._highs.setOptionValue("threads", 0)
             self._highs.run()
         return self._highs.getModelStatus()
 
@@ -139,8 +144,29 @@ class Highs:
             raise OSError(f"HiGHS could not write {path}")
 
     def _set(self, **options: Any) -> None:
+        """Set those options that the user has not."""
         for name, value in options.items():
-            _check(self._highs.setOptionValue(name, value))
+            if name not in self._given:
+                _check(self._highs.setOptionValue(name, value))
+
+
+def check_options(settings: SolverSettings) -> None:
+    _with_options(settings)
+
+
+def _with_options(settings: SolverSettings) -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    for name, value in settings.options.items():
+        status, now = highs.getOptionValue(name)
+        if status == highspy.HighsStatus.kError:
+            raise CannotSolve(f"HiGHS has no option {name!r}. Its manual lists them, such as solver and mip_rel_gap.")
+        if highs.setOptionValue(name, str(value)) == highspy.HighsStatus.kError:
+            raise CannotSolve(f"HiGHS's option {name} cannot be {value!r}. By default it is {now!r}.")
+    if "output_flag" not in settings.options:
+        highs.setOptionValue("output_flag", settings.log or "log_file" in settings.options)
+        highs.setOptionValue("log_to_console", settings.log)
+    return highs
 
 
 def _is_main_thread() -> bool:

@@ -6,22 +6,35 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from gsep_solvers.conic import HEAD
+from gsep_solvers.conic import HEAD, Columns, Rows
 from gsep_solvers.program import Bounds, Limits, Solved, Status, relative_gap
-
-if TYPE_CHECKING:
-    from gsep_solvers.lazy import LazySolver
+from gsep_solvers.scaling import Scale
+from gsep_solvers.settings import SolverSettings
 
 _GRACE_SECONDS = 10.0
 _FRACTIONAL, _MOST_HIDDEN = 1e-6, 1e-4
 _MOST_DIVING_SOLVES = 200
 
 
-def solve_with_integers(solver: LazySolver, limits: Limits, parameters: np.ndarray, bounds: Bounds) -> Solved:
+class Searchable(Protocol):
+    """A program that can be solved without its integers, and searched with them."""
+
+    settings: SolverSettings
+    columns: Columns
+    rows: Rows
+    scale: Scale
+    tangent_heads: dict[int, int]
+
+    def solve(self, limits: Limits, parameters: np.ndarray, *, bounds: Bounds, relaxed: bool) -> Solved: ...
+
+    def search(self, limits: Limits, parameters: np.ndarray, bounds: Bounds, start: np.ndarray | None) -> Solved: ...
+
+
+def solve_with_integers(solver: Searchable, limits: Limits, parameters: np.ndarray, bounds: Bounds) -> Solved:
     """Dive for a first point, then search. The LP with a point's integers fixed gives duals, and makes cones hold."""
     integer, has_cones = solver.columns.integer, bool((solver.rows.kind == HEAD).any())
 
@@ -41,7 +54,9 @@ def solve_with_integers(solver: LazySolver, limits: Limits, parameters: np.ndarr
 
     if not (relaxation := relax(bounds)).has_point:
         return relaxation
-    best, bound = settle(_dive(relax, relaxation, integer, bounds)), relaxation.cost
+    can_dive = solver.settings.abilities.warm_starts
+    best = settle(_dive(relax, relaxation, integer, bounds)) if can_dive else Solved(Status.NO_POINT)
+    bound = relaxation.bound
     while (not best.has_point or relative_gap(best.cost, bound) > limits.gap + 1e-9) and not limits.reached:
         tangents = len(solver.tangent_heads)
         found = solver.search(limits, parameters, bounds, best.values if best.has_point else None)
@@ -56,10 +71,10 @@ def solve_with_integers(solver: LazySolver, limits: Limits, parameters: np.ndarr
     return replace(best, status=Status.OPTIMAL if is_closed else Status.FEASIBLE, bound=min(bound, best.cost))
 
 
-def _is_whole(solver: LazySolver, values: np.ndarray) -> bool:
+def _is_whole(solver: Searchable, values: np.ndarray) -> bool:
     """Times a large coefficient, what a solver takes for a whole number can hide a whole machine."""
     rounding = np.where(solver.columns.integer, np.round(values) - values, 0)
-    return bool(np.abs(solver.rows.matrix @ rounding).max(initial=0) <= _MOST_HIDDEN)
+    return bool(np.abs(solver.rows.matrix @ rounding).max(initial=0) <= _MOST_HIDDEN * solver.scale.amount)
 
 
 def _dive(relax: Callable[[Bounds], Solved], found: Solved, integer: np.ndarray, bounds: Bounds) -> Solved:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Protocol
@@ -75,13 +75,15 @@ class Solved(Solution):
 class Limits:
     """When to stop: at a `relative_gap`, at a time on the monotonic clock, or when `stop` is set.
 
-    `watch` is told the cost and the bound from time to time during a long search.
+    `watch` is told the cost and the bound from time to time during a long search. A warm start can call a feasible
+    program infeasible, so that is checked from cold, unless the caller `believes_infeasible`.
     """
 
     gap: float = 0.0
     deadline: float = math.inf
     stop: threading.Event = field(default_factory=threading.Event)
     watch: Callable[[float, float], None] | None = None
+    believes_infeasible: bool = False
 
     @property
     def seconds_left(self) -> float:
@@ -93,20 +95,11 @@ class Limits:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another machine has another clock, and cannot see the event.
-        return _limits_from_now, (self.gap, self.seconds_left)
+        return _limits_from_now, (self.gap, self.seconds_left, self.believes_infeasible)
 
 
-def _limits_from_now(gap: float, seconds: float) -> Limits:
-    return Limits(gap, time.monotonic() + seconds)
-
-
-@dataclass(frozen=True)
-class SolverSettings:
-    """Which solver to use, the options that it is given under its own names, and whether it prints its log."""
-
-    name: str = "highs"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    log: bool = False
+def _limits_from_now(gap: float, seconds: float, believes_infeasible: bool) -> Limits:
+    return Limits(gap, time.monotonic() + seconds, believes_infeasible=believes_infeasible)
 
 
 class Solver(Protocol):

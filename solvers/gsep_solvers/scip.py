@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 import time
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,22 +15,31 @@ import scipy.sparse as sp
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from gsep_solvers.program import Limits, Program, Solution, Status
+from gsep_solvers.settings import CannotSolve, SolverSettings
 
 _SLICE_SECONDS = 1.0  # the LP solver holds Ctrl-C back, so it runs this long at a time
 _Parameter = pyscipopt.SCIP_LPPARAM
+# The options of SCIP that its LP solver has too.
+_LP_TOLERANCES = {"numerics/feastol": _Parameter.FEASTOL, "numerics/dualfeastol": _Parameter.DUALFEASTOL}
+_LP_SWITCHES = {"lp/presolving": _Parameter.PRESOLVING, "lp/scaling": _Parameter.SCALING}
 
 
 class ScipLp:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, settings: SolverSettings) -> None:
         self._lp, self._offset = pyscipopt.LP(), program.offset
-        self._lp.setRealParam(_Parameter.FEASTOL, 1e-7)
-        self._lp.setRealParam(_Parameter.DUALFEASTOL, 1e-7)
+        self._most_seconds = float(settings.options.get("limits/time", np.inf))
+        for name, parameter in _LP_TOLERANCES.items():
+            self._lp.setRealParam(parameter, float(settings.options.get(name, 1e-7)))
+        for name in _LP_SWITCHES.keys() & settings.options.keys():
+            self._lp.setIntParam(_LP_SWITCHES[name], int(settings.options[name]))
+        self._lp.setIntParam(_Parameter.LPINFO, settings.log)
         self._lp.setIntParam(_Parameter.TIMING, 2)  # by the wall clock
         self.add_columns(program.cost, program.lower, program.upper)
         self.add_rows(program.matrix, program.row_lower, program.row_upper)
 
     def solve(self, limits: Limits | None = None) -> Solution:
         lp, limits, seconds, restarted = self._lp, limits or Limits(), _SLICE_SECONDS, False
+        limits = replace(limits, deadline=min(limits.deadline, time.monotonic() + self._most_seconds))
         while not limits.reached:
             lp.setRealParam(_Parameter.LPTILIM, max(min(seconds, limits.seconds_left), 1e-3))
             clock = Limits(deadline=time.monotonic() + 0.9 * min(seconds, limits.seconds_left))
@@ -82,9 +94,10 @@ class ScipLp:
 
 
 class ScipMilp:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, settings: SolverSettings) -> None:
         self._model = model = pyscipopt.Model()
-        model.hideOutput()
+        self._options = settings.options
+        model.hideOutput(not settings.log)
         integer = np.zeros(len(program.cost), dtype=bool) if program.integer is None else program.integer
         columns = zip(_finite(program.lower), _finite(program.upper), program.cost.tolist(), integer, strict=True)
         self._variables = [
@@ -108,9 +121,8 @@ class ScipMilp:
         if limits.reached:
             return Solution(Status.NO_POINT)
         # SCIP divides by the smaller of cost and bound, so its gap is never below ours.
-        model.setParams(
-            {"limits/gap": limits.gap, "limits/absgap": limits.gap, "limits/time": min(limits.seconds_left, 1e20)}
-        )
+        model.setParams({"limits/gap": limits.gap, "limits/absgap": limits.gap, **self._options})
+        model.setParam("limits/time", min(limits.seconds_left, model.getParam("limits/time")))
         model.setParam("misc/catchctrlc", False)  # it would print, and hide Ctrl-C from every other thread
         events = [
             pyscipopt.SCIP_EVENTTYPE.NODESOLVED,
@@ -131,6 +143,25 @@ class ScipMilp:
         return Solution(
             Status.OPTIMAL if status in ("optimal", "gaplimit") else Status.FEASIBLE, model.getObjVal(), bound, values
         )
+
+
+def check_options(settings: SolverSettings) -> None:
+    if not settings.options:
+        return
+    model = pyscipopt.Model()
+    model.redirectOutput()
+    defaults = model.getParams()
+    for name, value in settings.options.items():
+        if name not in defaults:
+            raise CannotSolve(f"SCIP has no option {name!r}. Its manual lists them, such as limits/gap.")
+        try:
+            with contextlib.redirect_stderr(io.StringIO()):
+                model.setParam(name, value)
+            is_taken = model.getParam(name) == value
+        except (ValueError, TypeError, OverflowError):
+            is_taken = False
+        if not is_taken:
+            raise CannotSolve(f"SCIP's option {name} cannot be {value!r}. By default it is {defaults[name]!r}.")
 
 
 def _check_in(model: Any, limits: Limits) -> None:
