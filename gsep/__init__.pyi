@@ -40,7 +40,7 @@ from .fields import table as table
 from .horizon import Day as Day
 from .horizon import Horizon as Horizon
 from .horizon import Scenario as Scenario
-from .methods.search import Progress as Progress
+from .methods.run import Progress as Progress
 from .model import Block as Block
 from .model import Findings as Findings
 from .model import Model as Model

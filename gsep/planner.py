@@ -20,8 +20,7 @@ from gsep.horizon import Horizon, as_series_table
 from gsep.methods import solving
 from gsep.methods.diagnosis import diagnose
 from gsep.methods.earlier_plan import missed_limits, repricing_warnings
-from gsep.methods.search import Progress, Run
-from gsep.methods.tabulation import merged
+from gsep.methods.run import Progress, Run
 from gsep.model import Model
 from gsep.model.block import Block, block_name
 from gsep.model.composition import Recipe
@@ -149,7 +148,7 @@ class Planner:
         return self._plan(recipe, run, options.solver.name, method)
 
     def _plan(self, recipe: Recipe, run: Run, solver: str, method: str) -> Plan:
-        whole = merged(run.best, self.horizon)
+        whole = run.best[0]
         if not run.is_within(run.gap):
             why = _stop_of(run) or "gsep found no way to close the gap further"
             run.warnings.append(f"The plan is not proven to within the gap of {run.gap:g}: {why}.")
@@ -253,6 +252,8 @@ def _failure(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -
 def _stop_of(run: Run) -> str | None:
     if run.limits.stop.is_set():
         return "the solve was interrupted"
+    if run.why_stopped:
+        return run.why_stopped
     return (
         "the time limit came first"
         if run.limits.deadline - time.monotonic() < (time.monotonic() - run.started) / 4

@@ -10,7 +10,7 @@ from rich.progress import Progress as LiveLine
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from gsep.cli.console import err
-from gsep.methods.search import Progress
+from gsep.methods.run import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 

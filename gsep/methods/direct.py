@@ -6,25 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsep.methods.search import Search, Stopped
+from gsep.methods.partition import Duals
+from gsep.methods.piece import Piece
+from gsep.methods.run import Stopped
+from gsep.methods.search import Search
+from gsep.methods.subproblem import Integers, Request
 from gsep_solvers import Status
 
 
 class Direct(Search):
     stage = "direct"
-    trial = np.zeros(0)
 
     def optimise(self, gap: float) -> None:
         self.run.report(self.stage)
+        self.run.begin(self.stage, 1, "program")
         limits = replace(self.run.limits, gap=gap, watch=None if self.is_restricted else self._watch)
-        [[answer]] = self.pool.call("solve", self.trial, 0, limits, False, np.zeros(1, dtype=int))
+        requests = [Request(np.zeros(0), limits, Integers.SEARCHED)]
+        [[answer]] = self.pool.call_each(Piece.solve, requests)
         self.raise_bound(answer.bound)
         if answer.status not in (Status.OPTIMAL, Status.FEASIBLE):
             raise Stopped(answer.status)
-        self.accept(answer.cost)
+        self.accept(requests, answer.cost)
+        self._duals = Duals([answer.duals], np.zeros(0))
 
     def _watch(self, cost: float, bound: float) -> None:
         self.run.report(self.stage, cost, bound)
 
-    def duals(self) -> list[tuple[list[dict[int, float]], np.ndarray]]:
-        return [([{0: 1.0}], np.zeros(0))]
+    def duals(self) -> list[Duals]:
+        return [self._duals]

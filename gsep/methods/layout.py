@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -18,7 +20,7 @@ from gsep_solvers.from_cvxpy import Compiled, LostVariableError, UnsupportedErro
 
 # A column's place is the position of its period, or one of these.
 MASTER, FIXED, UNPLACED = -1, -2, -3
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # ten times the solvers' tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,34 +35,86 @@ class Addition:
     row_ranges: list[tuple[Requirement, range]]
 
 
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A model that is compiled, alone or with others. Its costs count `weight` times.
+
+    Of its yearly costs it carries a share, since other pieces repeat them. A borrowed one only lends its variables.
+    """
+
+    contents: Contents
+    yearly_share: float = 1.0
+    weight: float = 1.0
+    number: int = 0
+    is_borrowed: bool = False
+
+    def factor_on(self, cost: CostTerm) -> float:
+        return self.weight * (self.yearly_share if cost.yearly else 1.0)
+
+
+class Key(NamedTuple):
+    """Names a column of the master alike in every piece."""
+
+    section: int
+    block: str
+    name: str
+    entry: Hashable
+
+
 class Layout:
-    def __init__(self, contents: Contents, yearly_share: float) -> None:
-        self.contents, self.yearly_share, self.width = contents, yearly_share, 0
+    def __init__(self, *sections: Section) -> None:
+        self.sections, self.width = sections, 0
         self.starts: dict[int, int] = {}
         self._variables: list[Any] = []
         self.fixed_columns, self.fixed_values = np.zeros(0, dtype=int), np.zeros(0)
-        self._compiled = (0, 0, 0)
+        self._compiled = [(0, 0, 0)] * len(sections)  # how many unknowns, requirements and costs of each
         self._groups = 0
+
+    @property
+    def contents(self) -> Contents:
+        """That of the first section, which is most often the only one."""
+        return self.sections[0].contents
 
     def fork(self) -> Layout:
         twin = copy.copy(self)
-        twin.contents, twin.starts, twin._variables = self.contents.fork(), dict(self.starts), list(self._variables)
+        twin.sections = tuple(replace(each, contents=each.contents.fork()) for each in self.sections)
+        twin.starts, twin._variables = dict(self.starts), list(self._variables)
         return twin
 
     @property
     def has_news(self) -> bool:
-        return len(self.contents.requirements) > self._compiled[1]
+        return any(new[1] > old[1] for new, old in zip(self._counts(), self._compiled, strict=True))
+
+    def keys(self) -> dict[int, Key]:
+        """The key of each column of a variable that belongs to no step."""
+        return {
+            self.starts[unknown.variable.id] + position: Key(section.number, unknown.block, unknown.name, entry)
+            for section in self.sections
+            for unknown in section.contents.unknowns
+            if unknown.steps is None
+            for position, entry in enumerate(_entries(unknown))
+        }
+
+    def _counts(self) -> list[tuple[int, int, int]]:
+        everything = (section.contents for section in self.sections)
+        return [(len(each.unknowns), len(each.requirements), len(each.costs)) for each in everything]
 
     def compile_news(self) -> Addition:
         """Compile what has been written since the last call."""
-        everything = (self.contents.unknowns, self.contents.requirements, self.contents.costs)
-        unknowns: list[Unknown] = self.contents.unknowns[self._compiled[0] :]
-        requirements: list[Requirement] = self.contents.requirements[self._compiled[1] :]
-        costs: list[CostTerm] = self.contents.costs[self._compiled[2] :]
-        late = [each.block for each in costs] + [each.block for each in unknowns if each.level is not Level.STEP]
-        if any(self._compiled) and late:
+        unknowns: list[Unknown] = []
+        requirements: list[Requirement] = []
+        costs: list[tuple[CostTerm, float]] = []
+        places: list[np.ndarray] = []
+        for section, (old_unknowns, old_requirements, old_costs) in zip(self.sections, self._compiled, strict=True):
+            contents = section.contents
+            unknowns += contents.unknowns[old_unknowns:]
+            places += [_places(contents, each) for each in contents.unknowns[old_unknowns:]]
+            requirements += contents.requirements[old_requirements:]
+            costs += [(each, section.factor_on(each)) for each in contents.costs[old_costs:]]
+        late = [each.block for each, _ in costs] + [each.block for each in unknowns if each.level is not Level.STEP]
+        if self.width and late:
             raise self.contents.error(late[0], "a review may add rows and variables by step, but no cost or capacity")
-        self._compiled, first = (len(everything[0]), len(everything[1]), len(everything[2])), self.width
+        self._compiled, first = self._counts(), self.width
         for unknown in unknowns:
             self._register(unknown.variable, self.width)
             self.width += unknown.variable.size
@@ -77,9 +131,7 @@ class Layout:
             for name in ("lower", "upper", "integer")
         )
         columns = Columns(compiled.cost[first:], *attributes)
-        place = gathered([self._places(each) for each in unknowns], np.full(len(compiled.added), UNPLACED)).astype(
-            np.int32
-        )
+        place = gathered(places, np.full(len(compiled.added), UNPLACED)).astype(np.int32)
         is_budget = gathered(
             [np.full(each.variable.size, each.level is Level.BUDGET) for each in unknowns],
             np.zeros(len(compiled.added), dtype=bool),
@@ -94,7 +146,8 @@ class Layout:
             if each.constraint.id in compiled.row_ranges
         ]
         rows = self._group(self._fold_fixed(compiled.rows), ranges)
-        rows = with_wider_cones(rows) if self.contents.given else rows  # an earlier plan must still be feasible
+        if any(section.contents.given for section in self.sections):
+            rows = with_wider_cones(rows)  # an earlier plan must still be feasible
         return Addition(
             columns, place, is_budget, rows, compiled.offset + columns.cost[fixed] @ columns.lower[fixed], ranges
         )
@@ -110,20 +163,15 @@ class Layout:
         self.starts[variable.id] = start
         self._variables.append(variable)
 
-    def _places(self, unknown: Unknown) -> np.ndarray:
-        if unknown.steps is None:
-            return np.full(unknown.variable.size, MASTER)
-        return np.resize(self.contents.steps.period[unknown.steps], unknown.variable.size)
-
-    def _compile(self, costs: Sequence[CostTerm], requirements: Sequence[Requirement]) -> Compiled:
-        objective = sum(each.amount * self.yearly_share if each.yearly else each.amount for each in costs)
+    def _compile(self, costs: Sequence[tuple[CostTerm, float]], requirements: Sequence[Requirement]) -> Compiled:
+        objective = sum(each.amount if factor == 1 else each.amount * factor for each, factor in costs)
         try:
             return compile_problem(objective, [each.constraint for each in requirements], self.starts, self.width)
         except LostVariableError:
             raise InputError("A block makes a cp.Variable with attributes. Use m.variable or m.capacity.") from None
         except UnsupportedError as error:
             suspects: list[tuple[str, str, Any, list[Any]]] = [
-                (each.block, f"cost {each.term!r}", each.amount, []) for each in costs
+                (each.block, f"cost {each.term!r}", each.amount, []) for each, _ in costs
             ]
             suspects += [(each.block, f"constraint {each.name!r}", 0, [each.constraint]) for each in requirements]
             for block, what, amount, constraints in suspects:
@@ -151,8 +199,23 @@ class Layout:
                 steps = np.zeros(1, dtype=int) if requirement.steps is None else requirement.steps
                 entry = entry_of_each_row(rows.kind[span.start : span.stop])
                 rows.group[span.start : span.stop] = self._groups + steps[entry % len(steps)]
-                self._groups += len(self.contents.steps)
+                self._groups += max(len(section.contents.steps) for section in self.sections)
         return rows
+
+
+def _places(contents: Contents, unknown: Unknown) -> np.ndarray:
+    if unknown.steps is None:
+        return np.full(unknown.variable.size, MASTER)
+    return np.resize(contents.steps.period[unknown.steps], unknown.variable.size)
+
+
+def _entries(unknown: Unknown) -> Sequence[Hashable]:
+    """Each entry's label, with a count where labels repeat; or else its position."""
+    size, labels = unknown.variable.size, unknown.labels
+    if not labels or size % len(labels):
+        return range(size)
+    counts: dict[str, Iterator[int]] = defaultdict(itertools.count)
+    return [(label, next(counts[label])) for label in labels for _ in range(size // len(labels))]
 
 
 def entry_of_each_row(kind: np.ndarray) -> np.ndarray:

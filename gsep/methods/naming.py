@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsep.horizon import Steps
-from gsep.methods.layout import Layout, entry_of_each_row
+from gsep.methods.layout import Layout, Section, entry_of_each_row
 from gsep.model.composition import Recipe
 from gsep.model.entries import Requirement, Unknown
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
@@ -27,7 +27,7 @@ class Name:
 class NamedProgram:
     def __init__(self, recipe: Recipe, periods: Sequence[int]) -> None:
         with CVXPY_LOCK:
-            self._layout = Layout(recipe.compose(periods), 1.0)
+            self._layout = Layout(Section(recipe.compose(periods)))
             self.whole = self._layout.compile_news()
         self.steps: Steps = self._layout.contents.steps
         self.left_for_review = tuple(self._layout.contents.left_for_review)

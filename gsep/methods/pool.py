@@ -2,42 +2,94 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 from gsep.methods.piece import Order, Piece
-from gsep.model.composition import Recipe
+from gsep.methods.recipes import LinkedRecipes
+from gsep.methods.run import Run, Stopped
+
+Given = TypeVar("Given")
+Result = TypeVar("Result")
+POLL_SECONDS = 0.25
+_PIECES_TO_FILL_A_CORE = 4  # with fewer for each core, their subproblems are shared out too
 
 
-class Pool(Protocol):
-    def call_each(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """Call a method of every piece, each with its own arguments."""
+class Pool(ABC):
+    orders: Sequence[Order]
+    can_lose_pieces = False
 
-    def call(self, method: str, *arguments: Any) -> list[Any]:
-        """Call a method of every piece, with the same arguments."""
+    @abstractmethod
+    def run_each(self, method: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]: ...
 
+    @abstractmethod
     def close(self) -> None: ...
 
+    def call(self, method: Callable[[Piece], Result]) -> list[Result]:
+        return self.run_each(method, [()] * len(self.orders))
 
-class Threads:
-    def __init__(self, recipe: Recipe, orders: Sequence[Order], workers: int) -> None:
-        # Pieces wait for their periods, so each level has its own threads.
-        self._executors = [ThreadPoolExecutor(workers, f"gsep-{level}") for level in ("piece", "period")]
-        self._each_piece = self._executors[0].map if workers > 1 and len(orders) > 1 else map
-        each_period = self._executors[1].map if workers > 1 and orders[0].split and len(orders) < 4 * workers else map
+    def call_each(self, method: Callable[[Piece, Given], Result], given: Iterable[Given]) -> list[Result]:
+        """Call a method of every piece, each with its own argument."""
+        return self.run_each(method, [(each,) for each in given])
+
+
+class Threads(Pool):
+    def __init__(self, model: LinkedRecipes, orders: Sequence[Order], run: Run, workers: int = 1) -> None:
+        self.orders, self._run, self._caller, self._done = orders, run, threading.current_thread(), 0
+        # Pieces wait for their subproblems, so each level has its own threads.
+        are_few = len(orders) < _PIECES_TO_FILL_A_CORE * workers
+        self._for_pieces, self._for_subproblems = (
+            ThreadPoolExecutor(workers, "gsep") if workers > 1 and is_needed else None
+            for is_needed in (len(orders) > 1, orders[0].is_split and are_few)
+        )
+
+        def build(order: Order) -> Piece:
+            if run.limits.reached:
+                raise Stopped
+            return Piece(model, order, self._each_subproblem)
+
         try:
-            self._pieces = list(self._each_piece(lambda order: Piece(recipe, order, each_period), orders))
+            self._pieces = list(self._map(self._for_pieces, self._counted(build), orders))
         except BaseException:
             self.close()
             raise
 
-    def call_each(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return list(self._each_piece(lambda piece, given: getattr(piece, method)(*given), self._pieces, arguments))
-
-    def call(self, method: str, *arguments: Any) -> list[Any]:
-        return self.call_each(method, [arguments] * len(self._pieces))
+    def run_each(self, method: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
+        self._done = 0
+        return list(self._map(self._for_pieces, lambda piece, given: method(piece, *given), self._pieces, arguments))
 
     def close(self) -> None:
-        for executor in self._executors:
+        for executor in filter(None, (self._for_pieces, self._for_subproblems)):
             executor.shutdown(wait=False, cancel_futures=True)
+
+    def _each_subproblem(self, act: Callable[..., Result], *arguments: Iterable[Any]) -> Iterator[Result]:
+        return self._map(self._for_subproblems, self._counted(act), *arguments)
+
+    def _counted(self, act: Callable[..., Result]) -> Callable[..., Result]:
+        def counted(*arguments: Any) -> Result:
+            result = act(*arguments)
+            self._done += 1
+            self._report()
+            return result
+
+        return counted
+
+    def _map(
+        self, executor: ThreadPoolExecutor | None, act: Callable[..., Result], *arguments: Iterable[Any]
+    ) -> Iterator[Result]:
+        if executor is None:
+            yield from map(act, *arguments)
+            return
+        for future in [executor.submit(act, *given) for given in zip(*arguments, strict=False)]:
+            while not wait([future], POLL_SECONDS).done:
+                self._report()
+            self._report()
+            yield future.result()
+
+    def _report(self) -> None:
+        """A listener is only ever called on the thread that asked for the solve."""
+        if threading.current_thread() is self._caller:
+            self._run.count(self._done)

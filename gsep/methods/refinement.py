@@ -5,12 +5,15 @@ Tightening raises the bound. Pinning finds cheaper true plans. Branching, on sma
 
 from __future__ import annotations
 
-from gsep.methods.piece import Verdict
-from gsep.methods.search import Search, Stopped
+import contextlib
+
+from gsep.methods.reviewing import Refinement, Verdict
+from gsep.methods.run import Stopped
+from gsep.methods.search import Search
 from gsep_solvers import Status, relative_gap
 
-_COARSE_GAP = 1e-3
-_MOST_PINS, _MOST_REPINS = 25, 10
+_COARSE_GAP = 1e-3  # a first plan need only be good enough to show which rows the model lacks
+_MOST_PINS, _MOST_REPINS = 25, 10  # pinning has no proof that it ends
 
 
 def prove(search: Search, *, may_branch: bool, aim: float | None = None) -> Status:
@@ -18,8 +21,9 @@ def prove(search: Search, *, may_branch: bool, aim: float | None = None) -> Stat
     try:
         _Proof(search, aim).close_gap(may_branch)
     except Stopped as stop:
-        if search.has_unreviewed_point:
-            search.review()
+        with contextlib.suppress(Stopped):
+            if search.has_unreviewed_point:
+                search.review()
         return stop.status
     return Status.NO_POINT
 
@@ -38,7 +42,7 @@ class _Proof:
 
     def _advance(self, gap: float) -> Verdict:
         if self._run.limits.reached:
-            raise Stopped(Status.NO_POINT)
+            raise Stopped
         self._search.optimise(gap)
         return self._search.review()
 
@@ -46,11 +50,13 @@ class _Proof:
         search = self._search
         gap = max(self._gap, _COARSE_GAP) if search.awaits_review else self._gap
         verdict = self._tighten(self._advance(gap), gap)
-        if not self._is_done and "pin" in verdict.offers:
+        if not self._is_done and Refinement.PIN in verdict.offers:
             self._pin()
             if may_branch and not self._is_done:
                 verdict = self._advance(self._gap / 2)
-        while may_branch and not self._is_done and (search.refine("branch") or search.refine("tighten")):
+        while (
+            may_branch and not self._is_done and (search.refine(Refinement.BRANCH) or search.refine(Refinement.TIGHTEN))
+        ):
             verdict = self._advance(self._gap / 2)
 
     def _tighten(self, verdict: Verdict, gap: float) -> Verdict:
@@ -58,11 +64,11 @@ class _Proof:
         search, bounds = self._search, [self._run.bound]
         while not self._is_done:
             # Where a gap will stay open, the bound must give away as little as it can.
-            finest = self._gap / (50 if "pin" in verdict.offers else 2)
+            finest = self._gap / (50 if Refinement.PIN in verdict.offers else 2)
             has_stalled = len(bounds) > 2 and relative_gap(bounds[-1], bounds[-3]) < self._gap / 20
-            if "pin" in verdict.offers and gap <= finest and has_stalled:
+            if Refinement.PIN in verdict.offers and gap <= finest and has_stalled:
                 break
-            if search.refine("tighten"):
+            if search.refine(Refinement.TIGHTEN):
                 # While much is understated, the model is not worth solving finely.
                 gap = max(finest, min(gap / 3, relative_gap(verdict.cost, search.cost) / 20))
             elif gap > finest and (search.awaits_review or verdict.offers):
@@ -81,7 +87,7 @@ class _Proof:
             for _ in range(_MOST_REPINS):
                 before = self._run.cost
                 for _ in range(_MOST_PINS):
-                    if self._is_done or not search.refine("pin"):
+                    if self._is_done or not search.refine(Refinement.PIN):
                         break
                     if relative_gap(self._advance(self._gap / 20).cost, search.cost) < self._gap / 20:
                         break

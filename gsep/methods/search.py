@@ -1,90 +1,34 @@
-"""What the direct solve and Benders have in common: the record of a run, and what refinement asks of either."""
+"""What the direct solve and Benders have in common, which is all that refinement asks of either."""
 
 from __future__ import annotations
 
+import itertools
 import math
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
-import numpy as np
-
-from gsep.methods.piece import MasterPart, Verdict
+from gsep.methods.partition import Duals
+from gsep.methods.piece import Piece
 from gsep.methods.pool import Pool
-from gsep.methods.tabulation import Excerpt
-from gsep_solvers import Limits, Status, relative_gap
+from gsep.methods.reviewing import Refinement, Verdict
+from gsep.methods.run import Kept, Run, Stopped
+from gsep.methods.subproblem import Request
+from gsep_solvers import relative_gap
+from gsep_solvers.conic import Rows
 
-LP_GAP, PAPERS_GAP = 1e-5, 5e-4
-_ROUNDING_OF_BOUNDS = 1e-4
-
-
-@dataclass(frozen=True)
-class Progress:
-    """What `progress` is told: the `stage`, the best `cost` and `bound` after some `seconds`, or else a `note`."""
-
-    stage: str
-    seconds: float
-    cost: float = math.inf
-    bound: float = -math.inf
-    note: str = ""
-
-    @property
-    def gap(self) -> float:
-        return relative_gap(self.cost, self.bound)
-
-
-class Stopped(Exception):
-    """The search cannot go on: it has no point, or time is up."""
-
-    def __init__(self, status: Status) -> None:
-        self.status = status
-
-
-@dataclass(eq=False)
-class Run:
-    """One solve: its limits, and the best true cost and valid bound that any search has found."""
-
-    limits: Limits
-    asked_gap: float | None
-    listener: Callable[[Progress], None] | None
-    started: float = field(default_factory=time.monotonic)
-    is_linear: bool = True
-    cost: float = math.inf
-    bound: float = -math.inf
-    best: list[Excerpt] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def gap(self) -> float:
-        """The gap within which a plan is called optimal."""
-        return self.asked_gap if self.asked_gap is not None else LP_GAP if self.is_linear else PAPERS_GAP
-
-    def is_within(self, gap: float) -> bool:
-        return relative_gap(self.cost, self.bound) <= gap + 1e-9
-
-    def drop_false_bound(self) -> None:
-        """A plan that costs less than the bound shows that rounding, or a block's review, has spoilt the bound."""
-        if relative_gap(self.bound, self.cost) > _ROUNDING_OF_BOUNDS:
-            self.bound = -math.inf
-
-    def report(self, stage: str, cost: float = math.inf, bound: float = -math.inf, note: str = "") -> None:
-        if self.listener:
-            cost = self.cost if math.isfinite(self.cost) else cost
-            self.listener(Progress(stage, time.monotonic() - self.started, cost, max(self.bound, bound), note))
+_SAME_COST = 1e-9  # the share by which rounding moves a sum of costs
 
 
 class Search(ABC):
-    """Optimises the model as it stands. `cost` is that of the accepted point, before any review."""
+    """Optimises the model as it stands. `cost` is that of the incumbent, before any review."""
 
     stage: str
-    trial: np.ndarray
 
     def __init__(self, pool: Pool, run: Run) -> None:
-        self.pool, self.run = pool, run
-        self.parts: list[MasterPart] = pool.call("describe")
-        self.cost, self.is_restricted, self.has_unreviewed_point, self.has_kept = math.inf, False, False, False
+        self.pool, self.run, self.parts = pool, run, pool.call(Piece.describe)
+        self.cost, self.is_restricted, self.has_unreviewed_point = math.inf, False, False
         self.awaits_review = any(part.awaits_review for part in self.parts)
+        self._accepted: Sequence[Request] = ()
         run.is_linear &= all(part.is_linear for part in self.parts)
         for note in dict.fromkeys(note for part in self.parts for note in part.notes):
             run.report(self.stage, note=note)
@@ -94,39 +38,62 @@ class Search(ABC):
         """Accept a point within `gap` of the model's optimum, or raise Stopped."""
 
     @abstractmethod
-    def duals(self) -> list[tuple[list[dict[int, float]], np.ndarray]]:
-        """For each piece, the arguments of its `keep`."""
+    def duals(self) -> Sequence[Duals] | None:
+        """For each piece, the duals that go with the incumbent, if they are known."""
 
     def raise_bound(self, bound: float) -> None:
         if not self.is_restricted:
             self.run.bound = max(self.run.bound, bound)
 
-    def accept(self, cost: float) -> None:
-        self.pool.call("accept")
-        self.cost, self.has_unreviewed_point = cost, True
+    def accept(self, requests: Sequence[Request], cost: float) -> None:
+        """Make the solution of the latest requests the incumbent."""
+        self.has_unreviewed_point = False
+        if not all(self.pool.call_each(Piece.accept, requests)):
+            raise Stopped
+        self._accepted, self.cost, self.has_unreviewed_point = requests, cost, True
 
     def review(self) -> Verdict:
-        """Find the accepted point's true cost, and keep it if it is the best."""
-        verdicts = self.pool.call("review", self.trial)
-        verdict = Verdict(sum(each.cost for each in verdicts), frozenset().union(*(each.offers for each in verdicts)))
+        """Find the incumbent's true cost, and keep it if it is the best, or as good and newer in its prices."""
+        verdict, run = self._verdict(), self.run
         self.has_unreviewed_point = False
-        self.run.is_linear &= not verdict.offers & {"pin", "branch"}
-        if verdict.cost < self.run.cost:
-            self.pool.call_each("keep", self.duals())
-            self.run.cost, self.has_kept = verdict.cost, True
-        self.run.report(self.stage)
+        run.is_linear &= verdict.offers <= {Refinement.TIGHTEN}
+        duals = self.duals()
+        if verdict.cost < run.cost or (duals and relative_gap(verdict.cost, run.cost) <= _SAME_COST):
+            run.kept = self._kept(verdict, duals)
+        run.report(self.stage)
         return verdict
 
-    def refine(self, way: str) -> bool:
+    def keep_as_spare(self) -> None:
+        """Bring the incumbent home, without a change in the course of the search."""
+        if (verdict := self._verdict()).cost < min(self.run.cost, self.run.spare.cost):
+            self.run.spare = self._kept(verdict, None)
+
+    def _verdict(self) -> Verdict:
+        self.run.begin(self.stage, 0, "")
+        return Verdict.joined(self.pool.call_each(Piece.review, [request.iterate for request in self._accepted]))
+
+    def _kept(self, verdict: Verdict, duals: Sequence[Duals] | None) -> Kept:
+        given: Sequence[Duals | None] = duals or [None] * len(self.parts)
+        return Kept(verdict.cost, self.pool.call_each(Piece.excerpts, given))
+
+    def refine(self, way: Refinement) -> bool:
         """Whether the blocks added anything."""
-        return any(rows is not None for rows in self.pool.call("refine", way))
+        additions = self.pool.call_each(Piece.refine, itertools.repeat(way, len(self.parts)))
+        if has_news := any(rows is not None for rows in additions):
+            self.take_in(
+                [part.rows[:0] if new is None else new for part, new in zip(self.parts, additions, strict=True)]
+            )
+        return has_news
+
+    def take_in(self, master_rows: Sequence[Rows]) -> None:  # noqa: B027
+        """The model has grown, and each piece has these new rows for the master."""
 
     def restrict(self) -> None:
         """From here to `lift_restriction`, what is added may cut off true plans, and bounds do not count."""
-        self.pool.call("save")
+        self.pool.call(Piece.save)
         self.is_restricted = True
 
     def lift_restriction(self, *, keep_point: bool = False) -> None:
         """Drop what was added since `restrict`, and go back to the point of that time unless `keep_point`."""
-        self.pool.call("restore")
+        self.pool.call(Piece.restore)
         self.is_restricted = self.has_unreviewed_point = False

@@ -6,20 +6,23 @@ import contextlib
 import math
 import signal
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gsep.errors import SolveError, listed
+from gsep.errors import listed
 from gsep.methods.benders import Benders
-from gsep.methods.cluster import Cluster, WorkerLost, connected, worker_threads
+from gsep.methods.cluster import Cluster
 from gsep.methods.direct import Direct
 from gsep.methods.piece import Order
-from gsep.methods.pool import Threads
+from gsep.methods.pool import Pool, Threads
+from gsep.methods.recipes import LinkedRecipes, sample_of
 from gsep.methods.refinement import prove
-from gsep.methods.search import Run, Search
+from gsep.methods.run import Run, Stopped
+from gsep.methods.search import Search
 from gsep.methods.splitting import CannotSplit, NeedsOnePiece
+from gsep.methods.tabulation import Excerpt, merged
+from gsep.methods.workers import connected
 from gsep.model.composition import Recipe
 from gsep.model.entries import Level
 from gsep_solvers import SolverSettings, Status
@@ -31,7 +34,6 @@ SMALL = 8_000  # one program is faster than Benders, and binaries may close a ga
 PIECE = 200_000  # compiled at once
 LARGEST_DIRECT = 3_000_000
 SOLVER_MEMORY_BYTES = 600e6  # on each machine
-_MOST_LOST_WORKERS = 10
 
 
 @dataclass(frozen=True)
@@ -42,97 +44,118 @@ class Options:
     scheduler: Any
 
 
-def solve(recipe: Recipe, options: Options, run: Run) -> tuple[str, Status]:
+def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[str, Status]:
     """Fill the run with the best plan and bound. Returns the method, and why there is no plan if there is none."""
+    model = LinkedRecipes([model]) if isinstance(model, Recipe) else model
     run.report("building")
-    size, periods = _size(recipe), recipe.horizon.period_count
-    is_large = periods > 1 and size > SMALL and recipe.formulation == "compact"
+    with _stopping_on_interrupt(run.limits.stop):
+        outcome = _solve(model, options, run)
+    run.best = _whole_plans(model, run.kept.excerpts)
+    return outcome
+
+
+def _solve(model: LinkedRecipes, options: Options, run: Run) -> tuple[str, Status]:
+    sizes = [_size(recipe) for recipe in model.recipes]
+    size, periods = sum(sizes), [recipe.horizon.period_count for recipe in model.recipes]
+    is_large = sum(periods) > 1 and size > SMALL and model.recipes[0].formulation == "compact"
     if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):
         try:
-            status, has_integer_operation = _by_benders(recipe, options, run, size)
-            is_settled = run.is_within(run.gap) or run.limits.reached or (status is Status.INFEASIBLE and not run.best)
+            status, has_integer_operation = _by_benders(model, options, run, sizes)
+            is_stopped = run.limits.reached or run.why_stopped
+            is_settled = run.is_within(run.gap) or is_stopped or (status is Status.INFEASIBLE and math.isinf(run.cost))
             has_failed = not math.isfinite(run.cost - run.bound)
             may_do_better = size <= (LARGEST_DIRECT if has_integer_operation else PIECE if has_failed else SMALL)
-            has_time = run.limits.seconds_left > (time.monotonic() - run.started) / 4
+            has_time = run.limits.seconds_left > run.seconds / 4
             if status is not Status.UNBOUNDED and (is_settled or not (may_do_better and has_time)):
                 return "benders", status
             run.report("benders", note="Benders cannot close this gap, so the direct solve takes over.")
+        except Stopped as stop:
+            return "benders", stop.status
         except NeedsOnePiece as reason:
             run.report("building", note=f"The model is compiled in one piece, on one worker, because {reason}.")
-            return solve(replace(recipe, in_one_piece=True), options, run)
+            recipes = [replace(recipe, in_one_piece=True) for recipe in model.recipes]
+            return _solve(replace(model, recipes=recipes), options, run)
         except CannotSplit as reason:
             run.warnings.append(f"The model was solved directly, not by Benders, because {reason}.")
-    pool = Threads(recipe, [Order(tuple(range(periods)), options.solver, split=False)], 1)
-    with contextlib.closing(pool):
-        return "direct", _finish(Direct(pool, run), size, may_branch=size <= SMALL)
+    order = Order(dict(enumerate(map(range, periods))), options.solver, has_link=True, is_split=False)
+    try:
+        with contextlib.closing(Threads(model, [order], run)) as pool:
+            return "direct", _finish(Direct(pool, run), size, may_branch=size <= SMALL)
+    except Stopped as stop:
+        return "direct", stop.status
 
 
 def _size(recipe: Recipe) -> float:
     """About how many columns the whole model has."""
-    count = recipe.horizon.period_count
     with CVXPY_LOCK:
-        contents = recipe.compose(range(min(count, 2) if recipe.splits_by_day else count))
+        contents = sample_of(recipe)
     columns = sum(each.variable.size for each in contents.unknowns if each.level is Level.STEP)
-    return columns * count / len(contents.steps.periods)
+    return columns * recipe.horizon.period_count / len(contents.steps.periods)
 
 
 def _orders(
-    recipe: Recipe, solver: SolverSettings, size: float, cores: int, machines: int | None = None
+    model: LinkedRecipes, solver: SolverSettings, sizes: Sequence[float], cores: int, machines: int = 0
 ) -> list[Order]:
-    """Pieces of a few days. Each is drawn from all over the horizon, so that all are about as hard."""
-    periods, count = recipe.horizon.period_count, math.ceil(size / PIECE)
-    if machines:
-        count = cores * math.ceil(max(count, 1) / cores)
-    count = max(1, min(count, periods // 2)) if recipe.splits_by_day else 1
-    memory_bytes = SOLVER_MEMORY_BYTES * (machines or 1) / count
-    at_once = min(cores / count, 1 if machines else cores)
-    return [
-        Order(tuple(range(first, periods, count)), solver, True, count, at_once, memory_bytes) for first in range(count)
+    """Pieces of a few days. Each is drawn from all over its horizon, so that all are about as hard."""
+    counts = []
+    for recipe, size in zip(model.recipes, sizes, strict=True):
+        count, periods = max(math.ceil(size / PIECE), 1), recipe.horizon.period_count
+        count = cores * math.ceil(count / cores) if machines else count
+        count = max(1, min(count, periods // 2))
+        counts.append(count if recipe.splits_by_day else 1)
+    memory_bytes = SOLVER_MEMORY_BYTES * (machines or 1) / sum(counts)
+    at_once = min(cores / sum(counts), 1 if machines else cores)
+    orders = [
+        Order(
+            {number: range(first, recipe.horizon.period_count, count)},
+            solver,
+            False,
+            True,
+            count,
+            at_once,
+            memory_bytes,
+        )
+        for number, (recipe, count) in enumerate(zip(model.recipes, counts, strict=True))
+        for first in range(count)
     ]
+    return [*orders, Order({}, solver, has_link=True)] if model.link else orders
 
 
-def _by_benders(recipe: Recipe, options: Options, run: Run, size: float) -> tuple[Status, bool]:
+def _by_benders(model: LinkedRecipes, options: Options, run: Run, sizes: Sequence[float]) -> tuple[Status, bool]:
     """Also says whether operation has integers, which Benders does not optimise with the capacities."""
-    names = listed(name for name, block in recipe.named_blocks if not block.splits_by_day)
-    if names and (size > LARGEST_DIRECT or options.scheduler is not None):
+    names = listed(name for name, block in model.recipes[0].named_blocks if not block.splits_by_day)
+    if names and (sum(sizes) > LARGEST_DIRECT or options.scheduler is not None):
         run.report(
             "building", note=f"The model is compiled in one piece, on one worker: {names} does not set splits_by_day."
         )
-    if options.scheduler is None:
-        with contextlib.closing(
-            Threads(recipe, _orders(recipe, options.solver, size, options.workers), options.workers)
-        ) as pool:
-            search = Benders(pool, run, options.solver)
-            return _finish(search, size, may_branch=False), search.has_integer_operation
-    with connected(options.scheduler) as client:
-        return _on_cluster(client, recipe, options, run, size)
-
-
-def _on_cluster(client: Any, recipe: Recipe, options: Options, run: Run, size: float) -> tuple[Status, bool]:
-    search = None
-    for _ in range(_MOST_LOST_WORKERS + 1):
-        threads, start = worker_threads(client), search.trial if search else None
-        orders = _orders(recipe, options.solver, size, sum(threads.values()), len(threads))
-        try:
-            with contextlib.closing(Cluster(client, recipe, orders)) as pool:
-                search = Benders(pool, run, options.solver, start)
-                return _finish(search, size, may_branch=False), search.has_integer_operation
-        except WorkerLost:
-            # Its share of the best plan, and the duals behind its cuts, are gone. The bound and the capacities are not.
-            run.cost = math.inf
-            run.report("benders", note="A worker was lost. The others go on from the best capacities so far.")
-    raise SolveError("no_plan", "The cluster keeps losing workers. See their logs: they may be short of memory.")
+    with contextlib.ExitStack() as stack:
+        workers = None if options.scheduler is None else stack.enter_context(connected(options.scheduler, run.limits))
+        threads = workers.threads() if workers else {}
+        orders = _orders(model, options.solver, sizes, sum(threads.values()) or options.workers, len(threads))
+        run.begin("building", len(orders), "pieces")
+        pool: Pool = Cluster(workers, model, orders, run) if workers else Threads(model, orders, run, options.workers)
+        stack.callback(pool.close)
+        search = Benders(pool, run, options.solver)
+        return _finish(search, sum(sizes), may_branch=False), search.has_integer_operation
 
 
 def _finish(search: Search, size: float, *, may_branch: bool) -> Status:
     run = search.run
     aim = 1e-7 if run.asked_gap is None and size <= TINY and run.is_linear else None
-    with _stopping_on_interrupt(run.limits.stop):
-        status = prove(search, may_branch=may_branch, aim=aim)
-        if search.has_kept:
-            run.best = search.pool.call("kept")
-    run.drop_false_bound()
+    status = prove(search, may_branch=may_branch, aim=aim)
+    run.settle()
     return status
+
+
+def _whole_plans(model: LinkedRecipes, pieces: Sequence[dict[int, Excerpt]]) -> list[Excerpt]:
+    """The plan of each recipe, and then that of the link."""
+    if not pieces:
+        return []
+    plans = [
+        merged([piece[number] for piece in pieces if number in piece], recipe.horizon)
+        for number, recipe in enumerate(model.recipes)
+    ]
+    return [*plans, pieces[-1][len(plans)]] if model.link else plans
 
 
 @contextlib.contextmanager

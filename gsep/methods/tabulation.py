@@ -12,7 +12,7 @@ import pandas as pd
 
 from gsep.errors import listed
 from gsep.horizon import STEP_KEYS, Horizon, Steps
-from gsep.methods.layout import Layout
+from gsep.methods.layout import Section
 from gsep.model import Model, Review
 from gsep.model.algebra import incidence
 from gsep.model.axes import Axis
@@ -39,11 +39,11 @@ class Excerpt:
     absent_prices: dict[str, str]  # why each is unknown
 
 
-def true_costs(layout: Layout, reviews: Mapping[str, Review]) -> dict[tuple[str, str], float]:
+def true_costs(section: Section, reviews: Mapping[str, Review]) -> dict[tuple[str, str], float]:
     costs: dict[tuple[str, str], float] = defaultdict(float)
-    for each in layout.contents.costs:
-        costs[each.block, each.term] += float(each.amount.value) * (layout.yearly_share if each.yearly else 1)
-    contents = layout.contents
+    for each in section.contents.costs:
+        costs[each.block, each.term] += float(each.amount.value) * (section.yearly_share if each.yearly else 1)
+    contents = section.contents
     reviewed = {(block, term): amount for block, review in reviews.items() for term, amount in review.costs.items()}
     booked = [(each.block, each.term, float(each.amount.value)) for each in contents.terms_in_cost]
     if booked:

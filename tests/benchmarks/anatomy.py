@@ -83,16 +83,16 @@ def literal(folder):
 
 
 def cluster(folder):
-    traffic, call_each = collections.Counter(), Threads.call_each
+    traffic, run_each = collections.Counter(), Threads.run_each
 
     def counted(pool, method, arguments):
-        results = call_each(pool, method, arguments)
-        if method == "solve":
+        results = run_each(pool, method, arguments)
+        if method is Piece.solve:
             traffic.update(trials=1, bytes=len(pickle.dumps((arguments, results))), periods=sum(map(len, results)))
         return results
 
-    parallel = {"build": (Threads, "__init__"), "pieces": (Threads, "call_each")}
-    with mock.patch.object(Threads, "call_each", counted), timing(master=(Master, "solve"), **parallel) as seconds:
+    parallel = {"build": (Threads, "__init__"), "pieces": (Threads, "run_each")}
+    with mock.patch.object(Threads, "run_each", counted), timing(master=(Master, "solve"), **parallel) as seconds:
         plan = gsep.read_case(folder).solve(workers=1)
     shared_out = seconds["build"] + seconds["pieces"]
     print_heading("On one core", "Figure")
@@ -100,11 +100,11 @@ def cluster(folder):
     print_row("Work that workers share, s", f"{shared_out:.1f}")
     print_row("Serial work, s", f"{plan.seconds - shared_out:.1f}")
     print_row("of which the master's LPs, s", f"{seconds['master']:.1f}")
-    print_row("Trials", traffic["trials"])
-    print_row("Solves of a period", traffic["periods"])
+    print_row("Iterates", traffic["trials"])
+    print_row("Solves of a subproblem", traffic["periods"])
     print_row("Traffic in all, MB", f"{traffic['bytes'] / 1e6:.1f}")
     print_row(
-        "Traffic in a trial of every period, MB",
+        "Traffic in an iterate of every subproblem, MB",
         f"{traffic['bytes'] / traffic['periods'] * plan.planner.horizon.period_count / 1e6:.2f}",
     )
 

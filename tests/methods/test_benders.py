@@ -144,3 +144,25 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     assert plan.bound < plan.cost.total
     assert gsep.verify(plan).ok
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@block(splits_by_day=True)
+def in_either_order(m):
+    names = ["cheap", "dear"] if 0 in m.steps.periods else ["dear", "cheap"]
+    mw = m.capacity("mw", over=names)
+    m.annual_cost("investment", 2 * mw[names.index("cheap")] + 5 * mw[names.index("dear")])
+    m.require("need", m.variable("used", lower=m.steps.align(NEED_MW)) <= cp.sum(mw))
+
+
+def test_linking_variables_are_matched_by_key(small_pieces):
+    plan = system(NEED_MW, [unit("free", 200)], in_either_order, days=20).solve(method="benders")
+    assert (plan.method, plan.cost.total) == ("benders", pytest.approx(2 * 200))
+
+
+@SOLVERS
+def test_prices_with_integer_operation(solver):
+    generators = [unit("coal", 200, 20, co2_per_mwh=1, min_output=0.1), unit("gas", 200, 60)]
+    blocks = gsep.PolicyBlock(co2_cap_tonnes=300), gsep.CommitmentBlock(mode="integer")
+    plan = system([80] * 8, generators, *blocks, days=2).solve(method="benders", solver=solver)
+    assert (plan.method, plan.cost.total) == ("benders", pytest.approx(300 * 20 + 340 * 60))
+    assert plan.summary["shadow_prices"] == pytest.approx({"co2_cap": 60 - 20})

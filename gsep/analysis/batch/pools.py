@@ -71,11 +71,12 @@ def _leave_ctrl_c_to_parent() -> None:
 
 
 def _on_cluster(tasks: Mapping[str, Task[Answer]], scheduler: Any) -> Answers[Answer]:
-    from gsep.methods.cluster import connected
+    from gsep.methods.workers import connected
 
-    with connected(scheduler) as client:
+    with connected(scheduler) as workers:
         from distributed import as_completed
 
+        client = workers.client
         running = {client.submit(task, 1, key=f"gsep-run-{uuid.uuid4()}"): name for name, task in tasks.items()}
         try:
             for future in as_completed(running):

@@ -1,0 +1,72 @@
+"""What the blocks say of a solution: its true cost, its tables, and what they would add to the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from gsep.methods.layout import Section
+from gsep.methods.recipes import LinkedRecipes
+from gsep.methods.squares import refuse_large_squares
+from gsep.methods.tabulation import Excerpt, excerpt_of, true_costs
+from gsep.model import Model, Review
+
+
+class Refinement(Enum):
+    """The functions of a `Review`."""
+
+    TIGHTEN = auto()
+    PIN = auto()
+    BRANCH = auto()
+
+    def of(self, review: Review) -> Callable[[Model], None] | None:
+        return {Refinement.TIGHTEN: review.tighten, Refinement.PIN: review.pin, Refinement.BRANCH: review.branch}[self]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A plan's true cost, and the kinds of refinement that its blocks offer."""
+
+    cost: float
+    offers: frozenset[Refinement]
+
+    @staticmethod
+    def joined(parts: Sequence[Verdict]) -> Verdict:
+        return Verdict(sum(each.cost for each in parts), frozenset().union(*(each.offers for each in parts)))
+
+
+class Reviews:
+    """Every block's review of the values that the variables have now."""
+
+    def __init__(self, model: LinkedRecipes, sections: Sequence[Section]) -> None:
+        self._sections = [section for section in sections if not section.is_borrowed]
+        self._reviews = {section.number: _reviews(model, section) for section in self._sections}
+        self._costs = {section.number: true_costs(section, self._reviews[section.number]) for section in self._sections}
+        reviews = [review for each in self._reviews.values() for review in each.values()]
+        self.verdict = Verdict(
+            sum(section.weight * sum(self._costs[section.number].values()) for section in self._sections),
+            frozenset(way for way in Refinement if any(map(way.of, reviews))),
+        )
+
+    def write(self, way: Refinement, sections: Sequence[Section]) -> None:
+        for section in sections:
+            for name, review in self._reviews.get(section.number, {}).items():
+                if write := way.of(review):
+                    write(Model(section.contents, name))
+
+    def excerpts(self, duals: Sequence[np.ndarray]) -> dict[int, Excerpt]:
+        """`duals` has those of each price. Costs and prices are free of their section's weight."""
+        found, remaining = {}, iter(duals)
+        for section in self._sections:
+            own, number = [next(remaining) / section.weight for _ in section.contents.prices], section.number
+            found[number] = excerpt_of(section.contents, self._reviews[number], self._costs[number], own)
+        return found
+
+
+def _reviews(model: LinkedRecipes, section: Section) -> dict[str, Review]:
+    refuse_large_squares(section.contents)
+    blocks = model.recipes[section.number].named_blocks if section.number < len(model.recipes) else []
+    return {name: review for name, block in blocks if (review := block.review(Model(section.contents, name)))}
