@@ -79,10 +79,7 @@ def read_text_table(path: Path, file: str, expected: Expected, log: ProblemLog, 
     """`encoding` is the case's setting, which is "" if it has none. It is None for a table outside a case."""
     cure = _SAVE_AS_UTF8 if encoding is None else _SET_ENCODING
     data = read_utf8(path, file, limits.TEXT_FILE_BYTES, log, encoding or None, cure)
-    if b'"' in (opening := data[: _opening_length(data)]):  # in a comment, a quote is no part of the table
-        data = (
-            re.sub(rb"#[^\r\n]*", lambda line: b'"%b"' % line[0].replace(b'"', b'""'), opening) + data[len(opening) :]
-        )
+    data = _with_comments_quoted(data)
     separator = max(_SEPARATORS, key=lambda each: _header_score(data, each, expected))
     if b'" ' in data:  # the csv module takes a space after a closing quote for a fault
         quoted_cell = rb'((?:^|%b) *"(?:[^"]|"")*+") *' % re.escape(separator).encode()
@@ -94,9 +91,16 @@ def read_text_table(path: Path, file: str, expected: Expected, log: ProblemLog, 
     return build_table(file, separator, _checked_rows(data, separator, file), expected, log)
 
 
-def _opening_length(data: bytes) -> int:
-    """How many bytes the comments at a file's start take."""
-    return found.end() if (found := _OPENING_COMMENTS.match(data)) else 0
+def _with_comments_quoted(data: bytes) -> bytes:
+    """Quotes in the comments at a file's start, or in one of JSON anywhere, are no part of the table."""
+
+    def as_cell(comment: re.Match[bytes]) -> bytes:
+        return b'"%b"' % comment[0].replace(b'"', b'""')
+
+    opening = found[0] if (found := _OPENING_COMMENTS.match(data)) else b""
+    if b'"' in opening:
+        data = re.sub(rb"#[^\r\n]*", as_cell, opening) + data[len(opening) :]
+    return re.sub(rb'(?<=[\r\n])# \{"[^\r\n]*', as_cell, data) if b'# {"' in data else data
 
 
 def _rows(data: bytes, separator: str, strict: bool) -> Iterator[Row]:
