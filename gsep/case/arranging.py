@@ -66,6 +66,24 @@ def arrange(series: Series, days: Mapping[str, int], scenarios: Sequence[str], l
     return pd.DataFrame(series.values[row_of_slot], index, series.names) if len(log.errors) == count else None
 
 
+def side_by_side(parts: Sequence[tuple[Series, pd.DataFrame | None]], log: ProblemLog) -> pd.DataFrame | None:
+    """The arranged parts of a series as one. None if there is none, or if one has a fault."""
+    holders: dict[str, str] = {}
+    for series, _ in parts:
+        for name in series.names:
+            if (other := holders.setdefault(name, series.table.file)) != series.table.file:
+                log.errors.append(Problem(f"{quoted(name)} is in {other} too.", "Keep one of them.", series.table.file))
+    frames = [frame for _, frame in parts if frame is not None]
+    if not frames or len(frames) < len(parts):
+        return None
+    index = max(
+        (frame.index for frame in frames), key=lambda each: each.nlevels
+    )  # with the scenarios, if any part has them
+    values = [np.tile(frame.to_numpy(), (len(index) // len(frame), 1)) for frame in frames]
+    names = [name for frame in frames for name in frame]
+    return frames[0] if len(frames) == 1 else pd.DataFrame(np.hstack(values), index, names)
+
+
 def on_clock_of(profiles: Series, demand: Series, log: ProblemLog) -> Series:
     """The profiles with each row at the demand's step of the same moment, if both have timestamps."""
     own, theirs = profiles.clock, demand.clock

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from gsep.case.layout import LAYOUT
+from gsep.case.layout import LAYOUT, SERIES_TABLES
 from gsep.case.names import name_in, tidy
 from gsep.case.problems import quoted
 from gsep.case.tables.zones import zone_named
@@ -17,19 +17,23 @@ from gsep.errors import InputError, Problem, listed, suggest
 
 # A line counts under whichever section it stands, so that one which a message shows may be added at the file's end.
 _KEY = re.compile(r"(?:\w+\.)*?files\.(?!\w+\.files\.)(?:(\w+)\.)?(\w+)(?:\.(.+))?", re.IGNORECASE | re.DOTALL)
-_CHOICES = {"stamps": ("start", "end"), "dates": ("day first", "month first")}
+_CHOICES = {"stamps": ("start", "end"), "dates": ("day first", "month first"), "part_of": SERIES_TABLES}
 _OF_A_SERIES = ("columns", "time_zone", *_CHOICES)
 
 
 @dataclass
 class FileSettings:
-    """How to read one table. `columns` gives the header that holds each bus, profile or other series."""
+    """How to read one table. `columns` gives the header that holds each bus, profile or other series.
+
+    A table that is `part_of` another adds those columns to it.
+    """
 
     table: str
     encoding: str | None = None
     time_zone: str | None = None
     stamps: str | None = None
     dates: str | None = None
+    part_of: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
 
     def line(self, key: str, value: str) -> str:
@@ -50,6 +54,14 @@ class Files:
     def of(self, table: str) -> FileSettings:
         return self.tables.get(table) or FileSettings(table)
 
+    def parts_of(self, table: str) -> list[str]:
+        """The further tables that add columns to a series."""
+        return [name for name, each in self.tables.items() if each.part_of == table]
+
+    def given_apart(self, table: str) -> set[str]:
+        """The columns that those add."""
+        return {name for part in self.parts_of(table) for name in self.tables[part].columns}
+
     def put(self, written: str, content: Any) -> bool:
         """Take a setting, or a section of them. False if it is not about files."""
         entries = [(_KEY.fullmatch(key), value) for key, value in _leaves(written, content)]
@@ -67,6 +79,7 @@ class Files:
             cure = "Name a table after files, as in files.demand.time_zone."
             raise InputError(Problem(f"There is no setting {quoted(written)}.", cure))
         known = ("encoding", *(() if table in LAYOUT.tables else _OF_A_SERIES))
+        known = tuple(each for each in known if each != "part_of" or table not in SERIES_TABLES)
         if key not in known or (key == "columns") != bool(name):
             example = self.of(table).column_line("north", "its header")
             cure = f"Write {example}." if key == "columns" and key in known else suggest(key[:100], known)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from gsep.case.arranging import arrange, on_clock_of
+from gsep.case.arranging import arrange, on_clock_of, side_by_side
 from gsep.case.days import read_days, spelt_alike, step_hours_of, with_day_names
 from gsep.case.doubts import Doubt, doubts_about, doubts_about_rows
 from gsep.case.layout import ASSETS, LAYOUT, NAME_COLUMNS, SERIES_TABLES, Layout, is_in_every_case, series_fields
@@ -223,12 +223,19 @@ def _read_series(
 ) -> tuple[Horizon | None, dict[str, pd.DataFrame | None]]:
     """The horizon, and each table of series in its order, as far as they are free of faults."""
     generators, listing = tables["generators"], tables["days"]
-    demand = read_demand(source, buses, source.label("buses"), log)
-    profiles = read_profiles(source, set(filter(None, generators.values.get("profile", ()))) if generators else (), log)
-    if generators and (profiles or not source.parts("profiles")):
-        check_references(generators, "profile", profiles.names if profiles else [], source.label("profiles"), log)
+    used = set(filter(None, generators.values.get("profile", ()))) if generators else set()
     named = {name for rows in filter(None, tables.values()) for name in rows.series_names}
-    others = {"profiles": profiles, "series": read_named_series(source, named, log)}
+    demand = read_demand(source, buses, source.label("buses"), log)
+    further = source.files.parts_of
+    others = {
+        "demand": [read_demand(source, buses, source.label("buses"), log, part) for part in further("demand")],
+        "profiles": [read_profiles(source, used, log, part) for part in ("profiles", *further("profiles"))],
+        "series": [read_named_series(source, named, log, part) for part in ("series", *further("series"))],
+    }
+    if generators and (others["profiles"][0] or not source.parts("profiles")):
+        own = others["profiles"][0].names if others["profiles"][0] else []
+        known = [*own, *sorted(source.files.given_apart("profiles"))]
+        check_references(generators, "profile", known, source.label("profiles"), log)
     scenarios = _scenarios(source, tables["scenarios"], log)
     if demand is None or demand.keys is None or (listing is None and source.parts("days")):
         return None, {}
@@ -238,15 +245,24 @@ def _read_series(
     if not (days := read_days(demand, tables["days"], log)):
         return None, {}
     steps = {day.name: day.steps for day in days}
-    series = {"demand": demand}
-    series |= {name: with_day_names(on_clock_of(each, demand, log), steps) for name, each in others.items() if each}
-    step_hours = step_hours_of(list(series.values()), settings.values.get("step_hours"), log)
+    series = {
+        name: [with_day_names(on_clock_of(each, demand, log), steps) for each in parts if each]
+        for name, parts in others.items()
+    }
+    series["demand"].insert(0, demand)
+    step_hours = step_hours_of(
+        [each for parts in series.values() for each in parts], settings.values.get("step_hours"), log
+    )
     if "step_hours" not in settings.values and demand.clock is None and max(steps.values()) > 25:
         text = f"Its days have up to {max(steps.values())} steps, which are taken as 1 hour each."
         log.warnings.append(Problem(text, "State step_hours in the settings.", demand.table.file))
 
     names = list(dict.fromkeys(rows.names)) if (rows := tables["scenarios"]) else [each.name for each in scenarios]
-    frames = {name: arrange(each, steps, names, log) for name, each in series.items() if names}
+    frames = {
+        name: side_by_side([(each, arrange(each, steps, names, log)) for each in parts], log)
+        for name, parts in series.items()
+        if names
+    }
     horizon = Horizon(days, scenarios, step_hours=step_hours) if scenarios else None
     return horizon, dict.fromkeys(SERIES_TABLES) | frames
 

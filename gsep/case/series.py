@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsep.case import limits
-from gsep.case.file_settings import FileSettings
+from gsep.case.file_settings import Files, FileSettings
 from gsep.case.keys import KEY_WORDS, Keys, key_columns, read_keys
 from gsep.case.names import name_in
 from gsep.case.problems import ProblemLog, quoted
@@ -49,14 +49,16 @@ class Series:
         return replace(self, keys=replace(self.keys, day=day, clock=clock))
 
 
-def read_demand(source: Source, buses: Sequence[str] | None, where: str, log: ProblemLog) -> Series | None:
+def read_demand(
+    source: Source, buses: Sequence[str] | None, where: str, log: ProblemLog, part: str = "demand"
+) -> Series | None:
     """Demand in MW. `buses` is None if they are not known; `where` is the table that should list them."""
-    if (opened := open_series(source, "demand", buses or (), "MW", log)) is None:
+    if (opened := open_series(source, part, buses or (), "MW", log)) is None:
         return None
     table, keys, columns = opened
     has_columns = bool(columns)
     if buses is not None:
-        columns = _of_buses(table, keys, columns, buses, where, source.files.of("demand"), log)
+        columns = _of_buses(table, keys, columns, buses, where, source.files, part, log)
     if empty := {name: column for name, column in columns.items() if table.blank[:, column.position].all()}:
         text = f"There is no number under {listed(empty)}, so demand there is 0."
         log.warnings.append(table.problem(None, None, text, "Fill in the column, or delete it."))
@@ -85,24 +87,27 @@ def _of_buses(
     columns: dict[str, NumberColumn],
     buses: Sequence[str],
     where: str,
-    settings: FileSettings,
+    files: Files,
+    part: str,
     log: ProblemLog,
 ) -> dict[str, NumberColumn]:
     """The columns that are buses. Any other may be demand that would be lost, unless it is clear that it is not."""
-    known = set(buses)
+    known, settings, apart = set(buses), files.of(part), files.given_apart(part)
     for name in (name for name in settings.columns if name not in known):
         text = f"The settings give a column to {quoted(name)}, which is no bus."
         log.errors.append(table.problem(None, None, text, f"{suggest(name[:100], buses)} Or add it to {where}."))
     unknown = [name for name in columns if name not in known and name not in settings.columns]
-    lacking = [bus for bus in buses if bus not in columns]
+    lacking = [bus for bus in buses if bus not in columns and bus not in apart]
     numeric = [name for name in unknown if not _holds_words(table, columns[name])]
     is_published = bool(keys and keys.clock and keys.clock.convention.is_published)
     found = {name: column for name, column in columns.items() if name in known}
     header = {name: table.names[column.position] for name, column in columns.items()}
-    bus = (lacking or buses or ["north"])[0]
+    bus = (lacking or list(found) or buses or ["north"])[0]
+    if keys is None and not lacking:  # until its keys are mended, it is not known whether it is a publisher's
+        return found
 
     def describe(name: str) -> Problem:
-        line = settings.column_line(bus, header[name if lacking else bus] if buses else name)
+        line = settings.column_line(bus, header.get(bus, header[name]))
         cure = f"Or add it to {where}, or say in case.toml which columns to read, as in: {line}"
         return table.problem(
             None, columns[name].position, f"{quoted(name)} is no bus.", f"{suggest(name[:100], buses)} {cure}".strip()
@@ -124,17 +129,17 @@ def _of_buses(
         log.warnings.append(table.problem(None, None, text, cure))
     elif not settings.columns:
         text = f"Each bus has its column, so the others are ignored: {listed(unknown, 30)}."
-        cure = f"To confirm that, add to case.toml: {settings.column_line(bus, header[bus])}"
+        cure = f"To confirm that, add to case.toml: {settings.column_line(bus, header.get(bus, numeric[0]))}"
         log.warnings.append(table.problem(None, None, text, cure))
     return found
 
 
-def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Series | None:
+def read_profiles(source: Source, used: Collection[str], log: ProblemLog, part: str = "profiles") -> Series | None:
     """The factors. A column that no generator uses is kept if it is sound, and else ignored."""
-    if (opened := open_series(source, "profiles", used, "fraction", log)) is None:
+    if (opened := open_series(source, part, used, "fraction", log)) is None:
         return None
     table, keys, columns = opened
-    settings = source.files.of("profiles")
+    settings = source.files.of(part)
     if capacity_kw := _NINJA_CAPACITY.search(table.comments):  # renewables.ninja gives kW of the plant asked for
         for name, column in columns.items():
             if table.names[column.position] == "electricity" and float(capacity_kw[1]):
@@ -143,7 +148,8 @@ def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Ser
     if (ignored := [name for name in columns if name not in sound]) and not settings.columns:
         text = f"No generator uses {listed(ignored)}, which is no profile from 0 to 1 either, and is ignored."
         log.warnings.append(table.problem(None, None, text, "Delete the column, or mend it."))
-    lacking, spare = sorted(set(used) - set(columns)), [name for name in sound if name not in used]
+    lacking = sorted(set(used) - set(columns) - source.files.given_apart(part))
+    spare = [name for name in sound if name not in used and name not in settings.columns]
     if lacking and spare and keys and keys.clock and keys.clock.convention.is_published:
         line = settings.column_line(lacking[0], spare[0])
         cure = f"Say in case.toml which column is which profile, as in: {line}"
@@ -161,9 +167,9 @@ def read_profiles(source: Source, used: Collection[str], log: ProblemLog) -> Ser
     return Series(table, keys, list(sound), values)
 
 
-def read_named_series(source: Source, used: Collection[str], log: ProblemLog) -> Series | None:
+def read_named_series(source: Source, used: Collection[str], log: ProblemLog, part: str = "series") -> Series | None:
     """series.csv, whose columns hold any finite numbers. `used` are the names that cells give."""
-    if (opened := open_series(source, "series", used, "", log)) is None:
+    if (opened := open_series(source, part, used, "", log)) is None:
         return None
     table, keys, columns = opened
     values, positions = _read_values(table, list(columns.values()), log), [each.position for each in columns.values()]
@@ -189,7 +195,7 @@ def open_series(
     if (chosen := _chosen(table, others, settings, unit, log)) is None:
         return None
     taken = {column.position for column in chosen.values()}
-    columns = _match(table, [n for n in others if n not in taken], names, unit, log) | chosen
+    columns = _match(table, [n for n in others if n not in taken and not settings.part_of], names, unit, log) | chosen
     for each, column in columns.items():
         stated = table.comments and re.search(rf"\b{re.escape(table.names[column.position])} in (\w+)", table.comments)
         if stated and not column.exponent:

@@ -140,7 +140,12 @@ def check_parts(source: Source, tables: Collection[str], required: Iterable[str]
     for table in (table for table in source.files.tables if not source.parts(table)):
         text = f"There are settings under files.{table[:60]}, but the case has no such table."
         log.errors.append(Problem(text, "Name a table that it has, as in files.demand.", source.label("settings")))
-    for label, name in source.strays(tables).items():
+    for name, each in source.files.tables.items():
+        if name not in tables and source.parts(name) and not (each.part_of and each.columns):
+            lines = f"{each.line('part_of', 'profiles')} and {each.column_line('wind', 'electricity')}"
+            text = "The settings must say which series it is a part of, and which of its columns count."
+            log.errors.append(Problem(text, f"Add lines such as {lines}.", source.label(name)))
+    for label, name in source.strays([*tables, *source.files.tables]).items():
         if meant := difflib.get_close_matches(squashed(name), absent, n=1, cutoff=0.7):
             cure = f"If it is meant as {source.label(meant[0])}, save it so."
         else:

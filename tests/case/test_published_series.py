@@ -177,7 +177,7 @@ def test_a_zone_that_is_left_open_is_a_warning_whose_line_settles_it(tmp_path, h
 
 
 def test_each_error_shows_the_line_that_mends_it(tmp_path):
-    files = SUNNY | {"profiles": ninja(JUNE), "demand": ercot(JUNE).replace("load", "Actual load (GW)")}
+    files = SUNNY | {"profiles": "Sun\n" + ninja(JUNE), "demand": ercot(JUNE).replace("load", "Actual load (GW)")}
     settings = ""
     for said in ("No column is named after 'a'", "No column is named after 'sun'", "Its time zone is not known"):
         problems = gsep.check_case(write(tmp_path, **files, settings=settings)).errors
@@ -185,6 +185,38 @@ def test_each_error_shows_the_line_that_mends_it(tmp_path):
     planner = read(tmp_path, **files, settings=settings)
     assert (demand(planner)["a"].tolist(), sun(planner)) == (list(range(0, 72_000, 1000)), list(range(72)))
     assert planner.warnings == ()
+
+
+def test_a_series_may_be_several_files_on_clocks_of_their_own(tmp_path):
+    starts = steps("2023-06-14", "Australia/Brisbane")
+    files = {
+        "demand": aemo(starts).replace("load", "north"),
+        "vic": aemo(starts).replace("load", "load (GW)"),
+        "profiles": "scenario,time (UTC),wind\n"
+        + "".join(
+            f"{name},{t.tz_convert('UTC'):%Y-%m-%d %H:%M},{share}\n"
+            for name, share in (("lo", 0), ("hi", 1))
+            for t in starts
+        ),
+        "scenarios": "scenario,probability\nlo,0.5\nhi,0.5\n",
+        "ninja_pv_1.5": ninja(starts),
+        "generators": "name,bus,profile\nW,north,wind\nS,south,sun\n",
+        "settings": """
+            files.vic = {part_of = "demand", columns.south = "load (GW)"}
+            files.ninja_pv_1_5 = {part_of = "profiles", columns.sun = "electricity"}
+        """,
+    }
+    planner = read(tmp_path, **files)
+    assert demand(planner).to_dict("list") == {"north": list(range(72)), "south": list(range(0, 72_000, 1000))}
+    assert sun(planner) == list(range(72)) * 2
+    assert planner.find(gsep.GeneratorBlock)[0].profiles["wind"].tolist() == [0] * 72 + [1] * 72
+    assert "not read" not in " ".join(planner.warnings)
+    assert "'north' is in demand.csv too" in error(tmp_path, ["files.vic.columns.north=RRP"], **files).text
+
+
+def test_a_fault_in_the_keys_is_not_buried_under_the_other_columns(tmp_path):
+    text = neso(SPRING).replace("load", "a").replace("27-MAR-2023,5,", "27-MAR-2023,x,")
+    assert "'x' is not a number" in error(tmp_path, **ONE_BUS, demand=text).text
 
 
 def test_a_ninja_file_without_its_comments_is_still_in_utc(tmp_path):
