@@ -1,6 +1,6 @@
 """Plan generators and storage so that a power system stays cheap and survives the loss of any unit.
 
-The names in `__all__` are public. All else, the modules below this one too, is private and may change.
+The names in `__all__`, here and in `gsep.testing`, are public. All else is private and may change.
 """
 
 import lazy_loader

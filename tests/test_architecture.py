@@ -19,7 +19,7 @@ LAYERS = [
     {"blocks", "methods"},
     {"planner"},
     {"case"},
-    {"analysis"},
+    {"analysis", "testing"},
     {"report"},
     {"cli"},
     {"__main__"},

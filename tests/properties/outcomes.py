@@ -1,14 +1,14 @@
 """Solving a drawn system, and comparing what two solves have proven."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hypothesis import event, reject
 
 import gsep
-
-GAP = 1e-6
-MW = 1e-3  # a millionth of the largest system that can be drawn, and a little more
+from gsep.testing.invariants import cost_tolerance
+from gsep.testing.ways import Way
+from tests.properties.systems import setting
 
 
 @dataclass(frozen=True)
@@ -18,31 +18,44 @@ class Outcome:
     status: str
     bound: float
     cost: float
+    tolerance: float = 0.0
+    plan: gsep.Plan | None = None
+
+    @classmethod
+    def of(cls, plan):
+        return cls(plan.status, plan.bound, plan.cost.total, cost_tolerance(plan), plan)
+
+    def times(self, factor):
+        return replace(self, bound=self.bound * factor, cost=self.cost * factor, tolerance=self.tolerance * factor)
 
 
-def outcome(planner, **options):
+def outcome(system, solver="highs", method="direct", *, in_pieces=False, planner=None, **options):
+    """Fails if another method made the plan, a gap stays open that must close, or a plan that exists is missed."""
+    may_fall_back = system.has["commitment"] == "integer" or has_line_limits(system)
     try:
-        plan = planner.solve(gap=GAP, workers=1, **options)
+        found = Outcome.of(Way(solver, method, in_pieces, may_fall_back).solve(planner or system.planner, **options))
     except gsep.SolveError as error:
-        event(error.status)
-        assert error.status in ("infeasible", "no_plan")
+        if error.status == "unbounded" or not (system.has["hard_limits"] or system.has["forbidden_shed"]):
+            raise
         bound = -math.inf if error.bound is None else error.bound
-        return Outcome(error.status, math.inf if error.status == "infeasible" else bound, math.inf)
-    event(plan.status)
-    return Outcome(plan.status, plan.bound, plan.cost.total)
+        found = Outcome(error.status, math.inf if error.status == "infeasible" else bound, math.inf)
+    event(found.status)
+    assert found.status in ("optimal", "infeasible") or not can_be_settled(system), found
+    return found
 
 
-def planned(system, **options):
-    """The plan of a system. One that has none is no example."""
-    try:
-        return system.planner.solve(gap=GAP, workers=1, **options)
-    except gsep.SolveError:
+def planned(system, solver="highs", method="direct", **options):
+    """The plan of a system. One that has none is no example, once the other solver has found none either."""
+    found = outcome(system, solver, method, **options)
+    if not found.plan:
+        assert_agree(found, outcome(system, "scip" if solver == "highs" else "highs"))
         reject()
+    return found.plan
 
 
 def assert_no_dearer(cheaper, dearer):
     """The first optimum is at most the second: what is proven of the one does not pass what the other achieves."""
-    assert cheaper.bound <= dearer.cost + 1e-5 * max(abs(dearer.cost), 1000), (cheaper, dearer)
+    assert cheaper.bound <= dearer.cost + max(cheaper.tolerance, dearer.tolerance), (cheaper, dearer)
 
 
 def assert_agree(one, other):
@@ -50,13 +63,10 @@ def assert_agree(one, other):
     assert_no_dearer(other, one)
 
 
-def assert_settled(*outcomes):
-    assert all(each.status in ("optimal", "infeasible") for each in outcomes), outcomes
+def has_line_limits(system):
+    return getattr(setting(system, gsep.ContingencyBlock), "line_limits", False)
 
 
 def can_be_settled(system):
     """Whether the gap must close. With line limits that needs governors whose gains are constants."""
-    contingency = system.setting(gsep.ContingencyBlock)
-    if contingency is None or not contingency.line_limits:
-        return True
-    return contingency.droop_basis == "nameplate" and system.setting(gsep.CommitmentBlock) is None
+    return not has_line_limits(system) or (system.has["droop_basis"] == "nameplate" and not system.has["commitment"])

@@ -1,83 +1,125 @@
-"""Different ways to solve one system, and different ways to write it down, give one optimum."""
+"""Different ways to solve one system, and different ways to write it down, give one optimum, and right prices."""
 
 from dataclasses import replace
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.properties.outcomes import Outcome, assert_agree, assert_settled, can_be_settled, outcome, planned
-from tests.properties.systems import LITERAL, solvers, systems
+import gsep
+from gsep.testing import check_balance, check_mccormick, check_prices
+from gsep.testing.strategies import CONVEX, LARGEST_COMMITTED_MW
+from tests.properties.outcomes import Outcome, assert_agree, outcome, planned
+from tests.properties.own_blocks import FuelContract
+from tests.properties.systems import IN_PIECES, LITERAL, in_currency, solvers, systems
+
+methods = st.sampled_from(["direct", "benders"])
 
 
-def assert_same_optimum(system, one, other):
-    assert_agree(one, other)
-    if can_be_settled(system):
-        assert_settled(one, other)
-
-
-@given(systems(**LITERAL, outages=True, line_limits=False), solvers)
-def test_the_literal_and_the_compact_form_agree(system, solver):
-    literal = outcome(system.planner, solver=solver, formulation="literal")
-    assert_same_optimum(system, literal, outcome(system.planner, solver=solver))
-
-
-@given(systems(**LITERAL, outages=True, buses=[2, 3, 4], islands=False, line_limits=True), solvers)
-def test_with_congested_lines_the_gap_closes_on_the_literal_optimum(system, solver):
-    literal = outcome(system.planner, solver=solver, formulation="literal")
-    assert_same_optimum(system, literal, outcome(system.planner, solver=solver))
+@pytest.mark.parametrize("lines", [{"line_limits": False}, {"line_limits": True, "buses": [2, 3, 4], "islands": False}])
+@given(data=st.data(), solver=solvers)
+def test_the_literal_and_the_compact_form_agree(lines, data, solver):
+    system = data.draw(systems(**LITERAL, outages=True, **lines))
+    literal = outcome(system, solver, formulation="literal")
+    assert_agree(literal, outcome(system, solver))
+    if literal.plan:
+        assert literal.plan.formulation == "literal"
+        check_mccormick(literal.plan)
 
 
 @given(systems())
 def test_highs_and_scip_agree(system):
-    assert_same_optimum(system, outcome(system.planner, solver="highs"), outcome(system.planner, solver="scip"))
+    assert_agree(outcome(system, "highs"), outcome(system, "scip"))
 
 
-@given(systems(days=2, commitment=[None, "linear"]), solvers)
+@given(systems(days=2), solvers)
 def test_benders_and_the_direct_solve_agree(system, solver):
-    benders, direct = (outcome(system.planner, solver=solver, method=method) for method in ("benders", "direct"))
-    assert_same_optimum(system, benders, direct)
+    assert_agree(outcome(system, solver, "benders"), outcome(system, solver))
 
 
-@given(
-    systems(forbidden_shed=True, commitment=[None, "linear"], line_limits=False), solvers, st.sampled_from([3e4, 0.01])
-)
+@given(systems(**IN_PIECES, outages=True, storage=True, line_limits=False, commitment=[None, "linear"]), solvers)
+def test_pieces_and_the_direct_solve_agree(system, solver):
+    plan = planned(system, solver, "benders", in_pieces=True)
+    assert_agree(Outcome.of(plan), outcome(system))
+    check_balance(plan)
+    check_prices(plan)
+    audit = gsep.verify(plan, line_seconds=0)
+    assert audit.ok, audit.table.query("not ok").to_string()
+
+
+@given(systems(**CONVEX, days=2, policy=True, own=True), solvers, methods)
+def test_nobody_can_gain_from_the_prices(system, solver, method):
+    plan = planned(system, solver, method)
+    yearly = {name.partition("[")[0] for name in plan.summary.get("shadow_prices", {})}
+    assert set(check_prices(plan)) >= {"prices", *yearly}
+
+
+@given(systems(commitment=[None, "linear"], line_limits=False, size_mw=100), solvers, st.sampled_from([3e4, 0.01]))
 def test_the_currency_changes_nothing(system, solver, rate):
-    other = outcome(system.in_currency(rate).planner, solver=solver, method="benders")
-    back = replace(other, bound=other.bound / rate, cost=other.cost / rate)
-    assert_same_optimum(system, back, outcome(system.planner))
+    assert_agree(outcome(in_currency(system, rate), solver, "benders").times(1 / rate), outcome(system))
 
 
-@given(systems(forbidden_shed=True, line_limits=False), st.sampled_from(["direct", "benders"]))
+@given(systems(size_mw=100), solvers, methods, st.sampled_from([1e-4, 1e3]))
+def test_from_10_kw_to_100_gw_the_cost_is_in_proportion(system, solver, method, factor):
+    if system.has["commitment"] == "integer":
+        factor = min(factor, LARGEST_COMMITTED_MW / 100)
+    assert_agree(outcome(system.enlarged(factor), solver, method).times(1 / factor), outcome(system))
+
+
+@given(systems(forbidden_shed=True, line_limits=False), methods)
 def test_a_plan_that_is_fixed_costs_what_it_did(system, method):
     plan = planned(system, method=method)
-    assert_agree(outcome(system.planner, fix=plan), Outcome(plan.status, plan.bound, plan.cost.total))
+    assert_agree(outcome(system, fix=plan), Outcome.of(plan))
 
 
-@given(systems(), solvers, st.randoms())
+@given(systems(line_limits=False, commitment=[None, "linear"]), st.sampled_from(["fix", "at_least"]))
+def test_a_plan_for_other_demand_keeps_its_capacities(system, how):
+    earlier = planned(replace(system, demand={bus: [2 * mw for mw in each] for bus, each in system.demand.items()}))
+    plan, mw = planned(system, **{how: earlier}), 1e-5 * system.has["size_mw"]
+    more = (plan.capacity.select_dtypes("number") - earlier.capacity.select_dtypes("number")).eval(
+        "retired_mw = -retired_mw"
+    )
+    assert more.min(axis=None) >= -mw
+    assert how == "at_least" or more.max(axis=None) <= mw
+
+
+@given(systems(), solvers, st.randoms(use_true_random=True))
 def test_order_and_names_leave_the_cost_unchanged(system, solver, random):
     def shuffled(items):
         return tuple(random.sample(list(items), len(items)))
 
+    def renamed(record):
+        names = {"bus": bus, "unit": asset} if isinstance(record, FuelContract) else {"bus": bus}
+        return replace(record, **{key: new[getattr(record, key)] for key, new in names.items() if hasattr(record, key)})
+
     bus = dict(zip(system.buses, shuffled(["NA", "01", "Zürich", "a b"]), strict=False))
-    names = iter(shuffled([f"asset {number}" for number in range(20)]))
+    assets = (*system.generators, *system.stores, *system.lines)
+    asset = {each.name: f"asset {number}" for number, each in enumerate(shuffled(assets))}
     other = replace(
         system,
         buses=shuffled(bus.values()),
         demand={bus[name]: system.demand[name] for name in shuffled(system.demand)},
-        generators=shuffled([replace(each, name=next(names), bus=bus[each.bus]) for each in system.generators]),
-        stores=shuffled([replace(each, name=next(names), bus=bus[each.bus]) for each in system.stores]),
+        generators=shuffled([replace(renamed(each), name=asset[each.name]) for each in system.generators]),
+        stores=shuffled([replace(renamed(each), name=asset[each.name]) for each in system.stores]),
         lines=shuffled(
             [
-                replace(each, name=next(names), from_bus=bus[each.to_bus], to_bus=bus[each.from_bus])
+                replace(each, name=asset[each.name], from_bus=bus[each.to_bus], to_bus=bus[each.from_bus])
                 for each in system.lines
             ]
         ),
+        settings=tuple(map(renamed, system.settings)),
     ).planner
-    other = replace(other, blocks=shuffled([replace(block, name=f"my {block.name}") for block in other.blocks]))
-    assert_same_optimum(system, outcome(system.planner, solver=solver), outcome(other, solver=solver))
+    # Blocks take their turns in the order of their names, so only new names change it.
+    blocks = [replace(block, name=f"block {turn:02}") for turn, block in enumerate(shuffled(other.blocks))]
+    assert_agree(outcome(system, solver), outcome(system, solver, planner=replace(other, blocks=blocks)))
 
 
-@given(systems(rows_of_units=True, days=1), solvers)
+@given(systems(blocks_twice=True, storage=True), solvers)
+def test_assets_in_two_blocks_of_a_type_are_as_in_one(system, solver):
+    assert_agree(outcome(system, solver), outcome(replace(system, has=system.has | {"blocks_twice": False}), solver))
+
+
+@given(systems(rows_of_units=True, days=1, own=False), solvers)
 def test_a_row_of_several_units_is_as_many_rows(system, solver):
     sizes = ("existing_mw", "candidate_mw", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "max_mwh_per_year")
     rows = tuple(
@@ -85,5 +127,4 @@ def test_a_row_of_several_units_is_as_many_rows(system, solver):
         for row in system.generators
         for number in range(row.units)
     )
-    separate = replace(system, generators=rows)
-    assert_same_optimum(system, outcome(system.planner, solver=solver), outcome(separate.planner, solver=solver))
+    assert_agree(outcome(system, solver), outcome(replace(system, generators=rows), solver))

@@ -1,6 +1,7 @@
 """Every plan passes the audit, and no plan does once a figure in it is changed."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 import gsep
 from tests.analysis import tampering
 from tests.properties.outcomes import Outcome, assert_no_dearer, outcome, planned
-from tests.properties.systems import LITERAL, solvers, systems
+from tests.properties.systems import LITERAL, changing, solvers, systems
 
 CONGESTED = {"outages": True, "buses": [2, 3, 4], "islands": False}
 
@@ -31,9 +32,10 @@ def test_every_plan_passes(features, options, data, solver):
     assert audit.ok, audit.table.query("not ok").to_string()
 
 
-@given(systems(), st.sampled_from([0.5, -0.5]), st.data())
+@given(systems(own=False, size_mw=100), st.sampled_from([0.5, -0.5]), st.data())
 def test_any_changed_figure_is_caught(system, by, data):
     plan = planned(system)
+    assert gsep.verify(plan, line_seconds=0).ok
     tables = ("dispatch", "unit_dispatch", "storage_level", "flows", "unserved", "outage_loss")
     faults = [
         tampering.cell(name, data.draw(st.sampled_from(list(table.columns))), data.draw(st.integers(1, len(table))), by)
@@ -52,5 +54,5 @@ def test_any_changed_figure_is_caught(system, by, data):
 def test_no_plan_beats_the_optimum_with_line_limits_once_they_are_applied_to_it(system):
     plan = planned(system)
     replayed = gsep.verify(plan, line_seconds=math.inf).cost_with_line_limits
-    optimum = outcome(system.changing(gsep.ContingencyBlock, line_limits=True).planner)
-    assert_no_dearer(optimum, Outcome("feasible", -math.inf, plan.cost.total if replayed is None else replayed))
+    optimum = outcome(changing(system, gsep.ContingencyBlock, line_limits=True))
+    assert_no_dearer(optimum, replace(Outcome.of(plan), cost=plan.cost.total if replayed is None else replayed))

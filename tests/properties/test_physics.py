@@ -8,25 +8,30 @@ import pytest
 from hypothesis import given
 
 import gsep
-from tests.properties.outcomes import MW, planned
-from tests.properties.systems import solvers, systems
+from gsep.testing import check_balance, check_mccormick
+from gsep.testing.invariants import cost_tolerance
+from tests.properties.outcomes import planned
+from tests.properties.systems import setting, solvers, systems
+
+
+def tolerance_mw(system):
+    return 1e-5 * max(system.has["size_mw"], 0.1)
 
 
 @given(systems(), solvers)
 def test_power_balances_at_every_bus_and_the_costs_add_up(system, solver):
     plan = planned(system, solver=solver)
-    left_mw = plan.unserved.reindex(columns=list(system.buses), fill_value=0) - system.demand_mw()
-    for plant in (*system.generators, *system.stores):
-        left_mw[plant.bus] += plan.dispatch[plant.name]
-    for line in system.lines:
-        left_mw[line.from_bus] -= plan.flows[line.name]
-        left_mw[line.to_bus] += plan.flows[line.name]
-    assert left_mw.abs().max(axis=None) < MW
+    check_balance(plan)
 
     terms = dict(plan.summary["cost"])
     assert terms.pop("total") == pytest.approx(sum(terms.values()))
     if plan.status == "optimal":  # the bound is the solver's own objective
-        assert sum(terms.values()) == pytest.approx(plan.bound, rel=1e-5, abs=1e-2)
+        assert sum(terms.values()) == pytest.approx(plan.bound, abs=cost_tolerance(plan))
+
+
+@given(systems(commitment="integer", outages=[False, True], line_limits=False), solvers)
+def test_a_committed_unit_is_wholly_online_or_not_at_all(system, solver):
+    check_mccormick(planned(system, solver))
 
 
 @given(systems(storage=True), solvers)
@@ -41,14 +46,14 @@ def test_storage_keeps_its_energy(system, solver):
                 discharge = plan.dispatch.loc[step, store.name] + charge
                 level *= (1 - store.self_discharge_per_hour) ** hours
                 level += hours * (charge * store.charge_efficiency - discharge / store.discharge_efficiency)
-                assert stated == pytest.approx(level, abs=MW)
-                assert store.min_soc * size_mwh - MW <= level <= size_mwh + MW
-            assert level >= start - MW
+                assert stated == pytest.approx(level, abs=tolerance_mw(system))
+                assert store.min_soc * size_mwh - tolerance_mw(system) <= level <= size_mwh + tolerance_mw(system)
+            assert level >= start - tolerance_mw(system)
 
 
-@given(systems(outages=True, rows_of_units=False, islands=False), solvers)
+@given(systems(outages=True, rows_of_units=False, islands=False, own=False), solvers)
 def test_after_every_outage_power_balances_with_each_governor_on_its_droop_curve(system, solver):
-    plan, settings = planned(system, solver=solver), system.setting(gsep.ContingencyBlock)
+    plan, settings = planned(system, solver=solver), setting(system, gsep.ContingencyBlock)
     scenarios = system.horizon.scenarios
     wind = pd.Series(np.tile(system.wind, len(scenarios)), plan.dispatch.index)
     scale = {scenario.name: scenario.renewable_scale for scenario in scenarios}
@@ -76,7 +81,7 @@ def test_after_every_outage_power_balances_with_each_governor_on_its_droop_curve
 
     for state in plan.contingencies.itertuples():
         step = (state.scenario, state.day, state.hour)
-        assert state.lost_mw == pytest.approx(plan.dispatch.loc[step, state.unit], abs=MW)
+        assert state.lost_mw == pytest.approx(plan.dispatch.loc[step, state.unit], abs=tolerance_mw(system))
         assert abs(state.deviation_hz) <= settings.max_deviation_hz + 1e-6
         governors = [unit for unit in system.generators if unit.droop and unit.name != state.unit]
         from_stores_mw = state.lost_mw - state.shed_mw + state.surplus_mw
@@ -85,14 +90,14 @@ def test_after_every_outage_power_balances_with_each_governor_on_its_droop_curve
             each for each in system.stores if settings.storage_response and each.responds and each.name != state.unit
         ]
         net_mw = sum(plan.dispatch.loc[step, store.name] for store in stores)
-        assert abs(net_mw + from_stores_mw) <= sum(map(power_mw, stores)) + MW
+        assert abs(net_mw + from_stores_mw) <= sum(map(power_mw, stores)) + tolerance_mw(system)
 
 
 @given(systems(outages=True, frequency=True, days=1, scenarios=1), solvers)
 def test_the_simulated_frequency_keeps_within_its_limits(system, solver):
-    plan, limits = planned(system, solver=solver), system.setting(gsep.FrequencyBlock)
-    nominal_hz = system.setting(gsep.ContingencyBlock).nominal_hz
-    for state in plan.contingencies.query("lost_mw > 0.01").itertuples():
+    plan, limits = planned(system, solver=solver), setting(system, gsep.FrequencyBlock)
+    nominal_hz = setting(system, gsep.ContingencyBlock).nominal_hz
+    for state in plan.contingencies.query(f"lost_mw > {10 * tolerance_mw(system)}").itertuples():
         swing = gsep.simulate_outage(plan, state.unit, day=state.day, hour=state.hour)
         assert swing.rocof_hz_per_s <= (limits.max_rocof_hz_per_s or math.inf) * (1 + 1e-4)
         assert swing.nadir_deviation_hz <= (limits.max_nadir_deviation_hz or math.inf) * (1 + 1e-4)

@@ -142,8 +142,8 @@ def library_page():
     yield "# The library"
     yield (
         "These are the public names: those in `gsep.__all__`, and the members listed here. Programs that use them keep "
-        "working in later releases. All else is private and may change, including every module below `gsep` and the "
-        "package `gsep_solvers`."
+        "working in later releases, as do those that use [`gsep.testing`](testing.md). All else is private and may "
+        "change, including every other module below `gsep` and the package `gsep_solvers`."
     )
     for name in sorted(gsep.__all__, key=lambda name: (name.islower(), name)):
         thing = getattr(gsep, name)
