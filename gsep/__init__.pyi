@@ -15,6 +15,7 @@ from .blocks.commitment import CommitmentBlock as CommitmentBlock
 from .blocks.contingency import ContingencyBlock as ContingencyBlock
 from .blocks.degradation import DegradationBlock as DegradationBlock
 from .blocks.demand import DemandBlock as DemandBlock
+from .blocks.events import EventBlock as EventBlock
 from .blocks.frequency import FrequencyBlock as FrequencyBlock
 from .blocks.generators import GeneratorBlock as GeneratorBlock
 from .blocks.network import NetworkBlock as NetworkBlock
@@ -45,6 +46,7 @@ from .model import Block as Block
 from .model import Findings as Findings
 from .model import Model as Model
 from .model import Review as Review
+from .model.events import Event as Event
 from .model.ledgers import Headroom as Headroom
 from .plan import Plan as Plan
 from .planner import Planner as Planner

@@ -33,6 +33,19 @@ class _Asset(Checked):
     lifetime_years: float | None = declared(
         float, "The years over which investment is paid off.", None, unit="years", above=0, blank="that of [economics]"
     )
+    outage_rate: float | None = _fraction(
+        "Forced outage rate.", None, at_most=None, below=1, blank="never trips", sections=_OUTAGES
+    )
+    repair_hours: float | None = declared(
+        float, "Mean time to repair.", None, unit="h", above=0, blank="1, with a warning", sections=_OUTAGES
+    )
+    trips_per_year: float | None = _amount(
+        "Trips of each unit or circuit, in place of outage_rate and repair_hours.",
+        "1/year",
+        None,
+        blank="see outage_rate",
+        sections=_OUTAGES,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,9 +53,17 @@ class _Asset(Checked):
         if faults := [fault for holds, *fault in self._contradictions() if holds]:
             raise InputError(*(Problem(f"{owner}: {text}", cure, column=column) for column, text, cure in faults))
 
+    @property
+    def trips_per_hour(self) -> float:
+        """How often each unit, circuit or pole trips."""
+        if self.trips_per_year is not None:
+            return self.trips_per_year / 8760
+        return (self.outage_rate or 0.0) / (self.repair_hours or 1.0)
+
     def _contradictions(self) -> list[tuple[bool, str, str, str]]:
         """Faults between fields: whether each is present, its column, its text and its cure."""
-        raise NotImplementedError
+        twice = self.trips_per_year is not None and self.outage_rate is not None
+        return [(twice, "trips_per_year", "it has both trips_per_year and outage_rate.", "Keep one of them.")]
 
 
 @dataclass(frozen=True)
@@ -51,31 +72,15 @@ class _Plant(_Asset):
     _: KW_ONLY
     existing_mw: float = _amount("Power that exists already, and costs no annuity.", "MW")
     fixed_cost_per_kw: float = _amount("Upkeep on all the power that is kept.", "money/kW a year")
-    outage_rate: float | None = _fraction(
-        "Forced outage rate.", None, at_most=None, below=1, blank="never trips", sections=_OUTAGES
-    )
-    repair_hours: float | None = declared(
-        float, "Mean time to repair.", None, unit="h", above=0, blank="1, with a warning", sections=_OUTAGES
-    )
-    trips_per_year: float | None = _amount(
-        "Trips of each unit, in place of outage_rate and repair_hours.",
-        "1/year",
-        None,
-        blank="see outage_rate",
-        sections=_OUTAGES,
-    )
     inertia_s: float = _amount("Inertia constant; for a store, synthetic.", "s", sections=("frequency",))
-
-    @property
-    def trips_per_hour(self) -> float:
-        """How often each unit trips."""
-        if self.trips_per_year is not None:
-            return self.trips_per_year / 8760
-        return (self.outage_rate or 0.0) / (self.repair_hours or 1.0)
-
-    def _contradictions(self) -> list[tuple[bool, str, str, str]]:
-        twice = self.trips_per_year is not None and self.outage_rate is not None
-        return [(twice, "trips_per_year", "it has both trips_per_year and outage_rate.", "Keep one of them.")]
+    response_seconds: float | None = _amount(
+        "The time that it takes to respond in full.",
+        "s",
+        None,
+        blank="governor_seconds or storage_seconds",
+        sections=("frequency",),
+    )
+    delay_seconds: float = _amount("The time before it starts to respond.", "s", sections=("frequency",))
 
 
 @dataclass(frozen=True)
@@ -247,9 +252,18 @@ class Line(_Asset):
     )
     candidate_mw: float = _limit("The most reinforcement; it adds to both ratings.", "MW", 0.0)
     controllable: bool = declared(bool, "A DC link: it joins no islands and keeps its schedule after an outage.", False)
+    units: int = declared(
+        int,
+        "Identical circuits or poles in the row; one trips at a time.",
+        1,
+        at_least=1,
+        at_most=MOST_UNITS_IN_A_ROW,
+        sections=_OUTAGES,
+    )
 
     def _contradictions(self) -> list[tuple[bool, str, str, str]]:
         return [
+            *super()._contradictions(),
             (self.from_bus == self.to_bus, "to_bus", f"it joins {self.from_bus!r} to itself.", "Name two buses."),
             (
                 not self.controllable and not self.reactance_pu,

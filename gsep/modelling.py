@@ -5,11 +5,26 @@ The names in `__all__` are public; some are those of `gsep` again, so that a blo
 """
 
 from gsep.assets import Generator, Line, Store
+from gsep.economics import DEFAULT_UNSERVED_COST
 from gsep.errors import InputError, Problem, listed, readable, suggest
 from gsep.fields import column, field, table
 from gsep.horizon import Horizon, Steps, as_series_table
 from gsep.model import Block, Findings, Model, Review
-from gsep.model.algebra import Term, as_expression, flat, incidence, pick, rows_of, side_by_side, spread, times
+from gsep.model.algebra import (
+    Term,
+    as_expression,
+    entries,
+    flat,
+    incidence,
+    is_expression,
+    pick,
+    rows_of,
+    side_by_side,
+    spread,
+    times,
+    weighted_rows,
+)
+from gsep.model.events import Event, Parts
 from gsep.model.grid import Grid
 from gsep.model.ledgers import (
     USUAL_TALLIES,
@@ -18,7 +33,9 @@ from gsep.model.ledgers import (
     Fleet,
     Headroom,
     Inertia,
+    Infeeds,
     Injection,
+    LineTrips,
     Load,
     Meter,
     Offer,
@@ -28,6 +45,7 @@ from gsep.model.ledgers import (
     Trips,
     Withdrawal,
 )
+from gsep.model.outages import OutageRules, Pool, Responders, Response
 from gsep.model.plants import (
     KW_PER_MW,
     NEGLIGIBLE_MW,
@@ -39,16 +57,19 @@ from gsep.model.plants import (
     post_plants,
 )
 from gsep.model.products import product
+from gsep.model.small_programs import solve_lp
 from gsep.plan import Plan
 from gsep.selection import blocks_of, records_of
 
 __all__ = [
+    "DEFAULT_UNSERVED_COST",
     "KW_PER_MW",
     "NEGLIGIBLE_MW",
     "USUAL_TALLIES",
     "Block",
     "Buses",
     "Circuits",
+    "Event",
     "Findings",
     "Fleet",
     "Generator",
@@ -56,16 +77,23 @@ __all__ = [
     "Headroom",
     "Horizon",
     "Inertia",
+    "Infeeds",
     "Injection",
     "InputError",
     "Line",
+    "LineTrips",
     "Load",
     "Meter",
     "Model",
     "Offer",
+    "OutageRules",
+    "Parts",
     "Plan",
+    "Pool",
     "Problem",
     "Quantity",
+    "Responders",
+    "Response",
     "Review",
     "SeparateUnits",
     "Steps",
@@ -82,9 +110,11 @@ __all__ = [
     "chosen",
     "column",
     "describe_plants",
+    "entries",
     "field",
     "flat",
     "incidence",
+    "is_expression",
     "listed",
     "pick",
     "post_by_row",
@@ -94,8 +124,10 @@ __all__ = [
     "records_of",
     "rows_of",
     "side_by_side",
+    "solve_lp",
     "spread",
     "suggest",
     "table",
     "times",
+    "weighted_rows",
 ]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gsep.blocks.contingency.outages import OutageRules
 from gsep.modelling import (
     KW_PER_MW,
     NEGLIGIBLE_MW,
@@ -16,6 +15,7 @@ from gsep.modelling import (
     InputError,
     Meter,
     Model,
+    OutageRules,
     Plan,
     Review,
     Stores,

@@ -12,6 +12,7 @@ from gsep.modelling import (
     NEGLIGIBLE_MW,
     Block,
     Findings,
+    Infeeds,
     Load,
     Model,
     Plan,
@@ -50,7 +51,8 @@ class DemandBlock(Block):
             return
         drawn, cost = np.maximum(demand, 0), m.economics.unserved_cost
         unserved = m.variable("unserved_mw", over=buses, upper=drawn if math.isfinite(cost) else 0)
-        m.withdraw(buses, drawn - unserved)
+        m.withdraw(buses, served := drawn - unserved)
+        m.publish(Infeeds("demand_at", tuple(buses), tuple(buses), -served, served))
         if (demand < 0).any():
             m.inject(buses, drawn - demand)
         if math.isfinite(cost):

@@ -100,7 +100,7 @@ class GeneratorBlock(Block):
         m.annual_cost("investment", annuity_per_mw(m, units) @ built)
         m.hourly_cost("operation", output @ column(units, "marginal_cost"))
 
-        post_plants(m, units, capacity, output, may_withdraw=False)
+        post_plants(m, units, capacity, output, may_withdraw=False, rows=rows)
         ramps = {f"ramp_{way}": column(units, f"ramp_{way}_mw_per_h") for way in ("up", "down")}
         room = m.offer_headroom(buses, key=names, rows=rows, up=available - output, down=output, **ramps)
         offer = inertia = None
@@ -113,6 +113,8 @@ class GeneratorBlock(Block):
                 droop=column(units, "droop")[governed],
                 size=pick(capacity, governed),
                 nameplate=column(units, "nameplate_mw")[governed],
+                response_seconds=column(units, "response_seconds")[governed],
+                delay_seconds=column(units, "delay_seconds")[governed],
             )
         mws, produces = times(column(units, "inertia_s"), capacity), column(units, "max_output") > 0
         if (spins := column(units, "inertia_s") > 0).any():

@@ -17,7 +17,7 @@ from gsep.fields import column, table
 from gsep.model import Findings, Model
 from gsep.model.algebra import Term, pick, spread
 from gsep.model.grid import Grid
-from gsep.model.ledgers import Buses, Circuits
+from gsep.model.ledgers import Buses, Circuits, Infeeds, LineTrips
 from gsep.plan import Plan
 
 KIND = "line"
@@ -46,6 +46,8 @@ class NetworkBlock(BuiltIn):
         m.annual_cost("investment", annuity_per_mw(m, self.lines) @ built)
         figures = {"technology": np.where(is_link, "link", KIND), "existing_mw": column(self.lines, "capacity_mw")}
         m.describe(KIND, pd.DataFrame(figures, index=names))
+        if (trips := (rate := column(self.lines, "trips_per_hour")) > 0).any():
+            m.publish(LineTrips(tuple(chosen(names, trips)), rate[trips], column(self.lines, "units")[trips]))
         for members, declare in ((~is_link, _declare_circuits), (is_link, _declare_links)):
             if members.any():
                 lines = [line for line, member in zip(self.lines, members, strict=True) if member]
@@ -103,6 +105,7 @@ def _declare_links(m: Model, lines: Sequence[Line], built: Term) -> Term:
     for sources, sinks, flow, opposite in ((starts, ends, forward, backward), (ends, starts, backward, forward)):
         m.withdraw(sources, flow, actual=cp.pos(flow - opposite))
         m.inject(sinks, flow)
+        m.publish(Infeeds(KIND, tuple(line.name for line in lines), tuple(sources), opposite - flow, flow))
     return forward - backward
 
 

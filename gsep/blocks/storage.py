@@ -86,6 +86,8 @@ class StorageBlock(Block):
                 down=pick(room.down_mw, responds),
                 energy=pick(times(efficiency, level_before - floor), responds),
                 output=pick(net, responds),
+                response_seconds=column(stores, "response_seconds")[responds],
+                delay_seconds=column(stores, "delay_seconds")[responds],
             )
         mws = times(column(stores, "inertia_s"), power)
         if (imitates := column(stores, "inertia_s") > 0).any():

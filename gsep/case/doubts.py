@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gsep.assets import Store
+from gsep.assets import Line, Store
 from gsep.blocks.contingency.block import NOTHING_TRIPS
 from gsep.case.layout import ASSETS, LAYOUT, records_of
 from gsep.case.names import squashed
@@ -165,7 +165,7 @@ def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Dou
 
 
 def _about_trips(assets: dict[str, list[Any]]) -> Iterator[Doubt]:
-    for table, records in ((table, assets[table]) for table in ("generators", "storage")):
+    for table, records in ((table, assets[table]) for table in ("generators", "storage", "lines")):
         yield from _among(
             table,
             records,
@@ -177,7 +177,7 @@ def _about_trips(assets: dict[str, list[Any]]) -> Iterator[Doubt]:
         yield from _among(
             table,
             records,
-            lambda plant: plant.trips_per_hour and _unit_mw(plant) > LARGEST_UNIT_MW,
+            lambda plant: not isinstance(plant, Line) and plant.trips_per_hour and _unit_mw(plant) > LARGEST_UNIT_MW,
             "units" if table == "generators" else None,
             f"A unit of {{}} may exceed {LARGEST_UNIT_MW:,} MW, and trips all at once.",
             "If the row is several units, give their number in `units`, or split it. A candidate needs a finite size.",
@@ -198,7 +198,8 @@ def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
     plants = {table: assets[table] for table in ("generators", "storage")}
     tripping_mw = [_unit_mw(plant) for records in plants.values() for plant in records if plant.trips_per_hour]
     if not tripping_mw:
-        yield Doubt(NOTHING_TRIPS.text, NOTHING_TRIPS.cure, "generators", "outage_rate")
+        if not (any(line.trips_per_hour for line in assets["lines"]) or blocks_of(planner.blocks, "events")):
+            yield Doubt(NOTHING_TRIPS.text, NOTHING_TRIPS.cure, "generators", "outage_rate")
         return
     if not any(generator.droop for generator in assets["generators"]):
         text = "No generator has a droop, so none responds to an outage."
@@ -219,10 +220,10 @@ def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
     yield from _among(
         "lines",
         assets["lines"],
-        lambda line: line.controllable and line.capacity_mw + line.candidate_mw > largest_mw,
+        lambda line: line.controllable and line.capacity_mw + line.candidate_mw > largest_mw and _trips_unstated(line),
         "controllable",
-        "No unit that can trip is as large as the link {}, and links never trip.",
-        "To plan for its loss, enter its infeed as a generator.",
+        "No unit that can trip is as large as the link {}, which never does.",
+        "Give it trips_per_year, or 0 if that is meant.",
     )
     lowest_mw = {bus: mw for block in blocks_of(planner.blocks, "demand") for bus, mw in block.mw.min().items()}
     if infeeds := [bus for bus, mw in lowest_mw.items() if -mw > largest_mw]:

@@ -14,6 +14,7 @@ from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.degradation import DegradationBlock
 from gsep.blocks.demand import DemandBlock
+from gsep.blocks.events import EventBlock
 from gsep.blocks.frequency import FrequencyBlock
 from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.network import NetworkBlock
@@ -35,6 +36,7 @@ BUILT_IN: tuple[type[Block], ...] = (
     StorageBlock,
     NetworkBlock,
     ContingencyBlock,
+    EventBlock,
     DegradationBlock,
     CommitmentBlock,
     FrequencyBlock,

@@ -25,14 +25,14 @@ class Grid:
         self._position = {name: position for position, name in enumerate(self.buses)}
         circuits = m.find(Circuits)
         self.lines = tuple(name for each in circuits for name in each.names)
-        self._from = self.locate(bus for each in circuits for bus in each.from_buses)
-        self._to = self.locate(bus for each in circuits for bus in each.to_buses)
+        self.from_bus = self.locate(bus for each in circuits for bus in each.from_buses)
+        self.to_bus = self.locate(bus for each in circuits for bus in each.to_buses)
         self.reactance_pu = np.concatenate([[], *(each.reactance_pu for each in circuits)])
         self.emergency_mw = np.concatenate([[], *(each.emergency_mw for each in circuits)])
         self.flow_mw = side_by_side([each.flow_mw for each in circuits], len(m.steps))
         self.reinforcement_mw = side_by_side([each.reinforcement_mw for each in circuits], len(m.steps))
         size = len(self.buses)
-        self._graph = sp.csr_array((np.ones(len(self.lines)), (self._from, self._to)), shape=(size, size))
+        self._graph = sp.csr_array((np.ones(len(self.lines)), (self.from_bus, self.to_bus)), shape=(size, size))
         self.island_count, self.island = csgraph.connected_components(self._graph, directed=False)
         self._roots = np.unique(self.island, return_index=True)[1]
         self.island_names = tuple(self.buses[root] for root in self._roots)
@@ -55,19 +55,19 @@ class Grid:
     @cached_property
     def _ends(self) -> sp.csr_array:
         """Lines by buses: 1 where a line starts, −1 where it ends."""
-        return sp.csr_array(incidence(self._from, len(self.buses)) - incidence(self._to, len(self.buses)))
+        return sp.csr_array(incidence(self.from_bus, len(self.buses)) - incidence(self.to_bus, len(self.buses)))
 
     @cached_property
     def loops(self) -> sp.csr_array:
         """Lines by independent loops: ±1 where a loop runs along a line. Breadth-first trees keep the loops short."""
         line_between = {}
-        for line, (start, end) in enumerate(zip(self._from.tolist(), self._to.tolist(), strict=True)):
+        for line, (start, end) in enumerate(zip(self.from_bus.tolist(), self.to_bus.tolist(), strict=True)):
             line_between[start, end], line_between[end, start] = (line, 1.0), (line, -1.0)
         depth, parent = (np.asarray(each) for each in self._trees())
         in_tree = {line_between[bus, above][0] for bus, above in enumerate(parent.tolist()) if above >= 0}
         lines, loops, signs = [], [], []
         for loop, line in enumerate(sorted(set(range(len(self.lines))) - in_tree)):
-            ahead, behind, path = int(self._to[line]), int(self._from[line]), [(line, 1.0)]
+            ahead, behind, path = int(self.to_bus[line]), int(self.from_bus[line]), [(line, 1.0)]
             while ahead != behind:
                 if depth[ahead] >= depth[behind]:
                     path.append(line_between[ahead, parent[ahead]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -70,6 +71,28 @@ class Trips(Ledger):
 
 
 @dataclass(frozen=True, eq=False)
+class LineTrips(Ledger):
+    """AC lines and links of which one of `units` circuits or poles is lost at a time, each at its rate."""
+
+    names: tuple[str, ...]
+    rate_per_hour: np.ndarray
+    units: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Infeeds(Ledger):
+    """Net power fed into buses, which an `Event` loses if it has one of the `names` in its column `kind`."""
+
+    kind: str  # "unit", "demand_at", or "line" for the ends of links
+    names: tuple[str, ...]
+    buses: tuple[str, ...]
+    mw: Term
+    drawn_mw: Term = None  # the withdrawal that is lost with it, and so can no longer be shed
+    keys: tuple[str, ...] | None = None  # of the response and inertia that are lost with it
+    may_withdraw: bool = True
+
+
+@dataclass(frozen=True, eq=False)
 class Meter(Ledger):
     """A count of the energy that responders give beyond `free_mw`. The expected MWh an hour stay within `booked_mw`."""
 
@@ -94,6 +117,8 @@ class Offer(Ledger):
     output_mw: Term
     meter: Meter | None = None
     size_when_on_mw: Term = None  # for units that are wholly on or off: it gives the same response as `size_mw`
+    response_seconds: Term = math.nan  # NaN for that of the FrequencyBlock
+    delay_seconds: Term = 0.0
 
 
 @dataclass(frozen=True, eq=False)

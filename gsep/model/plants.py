@@ -12,7 +12,7 @@ import pandas as pd
 from gsep.errors import InputError, listed
 from gsep.fields import column
 from gsep.model.algebra import Term, pick
-from gsep.model.ledgers import Fleet
+from gsep.model.ledgers import Fleet, Infeeds
 from gsep.model.model import Model
 
 KW_PER_MW = 1000
@@ -35,10 +35,17 @@ def annuity_per_mw(m: Model, assets: Sequence[Any], price: str = "investment_per
     return np.asarray(KW_PER_MW * column(assets, price) * [m.economics.annuity(each.lifetime_years) for each in assets])
 
 
-def post_plants(m: Model, plants: Sequence[Any], kept_mw: Term, output_mw: Term, *, may_withdraw: bool) -> None:
-    """Post the upkeep and the trips of records with `fixed_cost_per_kw`, `trips_per_hour` and perhaps `units`."""
+def post_plants(
+    m: Model, plants: Sequence[Any], kept_mw: Term, output_mw: Term, *, may_withdraw: bool, rows: Sequence[str] = ()
+) -> None:
+    """Post the upkeep and the trips of records with `fixed_cost_per_kw`, `trips_per_hour` and perhaps `units`.
+
+    Events know them by their names, or by those of their `rows` in the case.
+    """
     if (per_kw := column(plants, "fixed_cost_per_kw")).any():
         m.annual_cost("upkeep", KW_PER_MW * per_kw @ kept_mw)
+    keys, buses = tuple(each.name for each in plants), tuple(each.bus for each in plants)
+    m.publish(Infeeds("unit", tuple(rows) or keys, buses, output_mw, keys=keys, may_withdraw=may_withdraw))
     rate = column(plants, "trips_per_hour")
     if tripping := chosen(plants, rate > 0):
         m.may_trip(

@@ -58,12 +58,15 @@ class Postings(Scope):
         nameplate: Term = None,
         energy: Term = None,
         output: Term = None,
+        response_seconds: Term = math.nan,
+        delay_seconds: Term = 0.0,
     ) -> Offer:
         """Offer to raise output by `up` MW, or to lower it by `down`, after an outage. Both are linear and at least 0.
 
         Without a `droop`, any part of that is given at will. With one it follows the frequency, in proportion to
         `size` (linear) or `nameplate` (a number, at least the size), as the droop basis says; `up + down` is at most
         the size. A store also gives the `energy` that it can deliver at the step's start, and its net `output`.
+        Against a nadir, it ramps up over `response_seconds` (by default the FrequencyBlock's) after `delay_seconds`.
         """
         if droop is not None and nameplate is None:
             raise self._error("an offer with a droop needs a nameplate, in MW")
@@ -73,8 +76,11 @@ class Postings(Scope):
         droops, largest = (None if droop is None else np.broadcast_to(each, len(buses)) for each in (droop, nameplate))
         terms = (up, down, nameplate if size is None else size, nameplate, energy, output)
         up, down, size, nameplate, energy, output = (None if t is None else self._columns(bus, t) for t in terms)
+        timing = {"response_seconds": response_seconds, "delay_seconds": delay_seconds}
+        if any(np.any(np.less(each, 0) | np.isinf(each)) for each in timing.values()) or np.isnan(delay_seconds).any():
+            raise self._error("an offer's response_seconds and delay_seconds must be finite, and at least 0")
         return self.publish(
-            Offer(self._keys(key, buses), buses, up, down, droops, size, nameplate, largest, energy, output)
+            Offer(self._keys(key, buses), buses, up, down, droops, size, nameplate, largest, energy, output, **timing)
         )
 
     def offer_headroom(

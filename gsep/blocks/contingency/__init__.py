@@ -1,5 +1,5 @@
-"""The sudden loss of any one unit, and the primary frequency response that meets it."""
+"""Outages of units, lines and groups of them, and the primary frequency response that meets them."""
 
-from gsep.blocks.contingency.block import ContingencyBlock
+from .block import ContingencyBlock
 
 __all__ = ["ContingencyBlock"]

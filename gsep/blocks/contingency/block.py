@@ -4,25 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from gsep.blocks.base import BuiltIn
-from gsep.blocks.contingency import reporting
-from gsep.blocks.contingency.compact import Losses, write_compact
-from gsep.blocks.contingency.cuts import UNDERSTATED_MW, add_cuts
-from gsep.blocks.contingency.literal import write_literal
-from gsep.blocks.contingency.outages import OutageRules, Outages
-from gsep.blocks.contingency.replay import Outcomes, replay
-from gsep.blocks.contingency.states import Pinned, add_with_binaries, add_with_pattern
-from gsep.blocks.contingency.trial import Trial
-from gsep.economics import DEFAULT_UNSERVED_COST
-from gsep.errors import InputError, Problem
-from gsep.fields import declared, specs
-from gsep.model import Findings, Model, Review
-from gsep.model.ledgers import SeparateUnits, Trips
-from gsep.plan import Plan
+import numpy as np
+
+from gsep.modelling import (
+    DEFAULT_UNSERVED_COST,
+    Block,
+    Findings,
+    InputError,
+    Model,
+    OutageRules,
+    Parts,
+    Plan,
+    Problem,
+    Response,
+    Review,
+    SeparateUnits,
+    field,
+)
+
+from .compact import Cover, write_compact, write_cover
+from .cuts import UNDERSTATED_MW, add_cuts
+from .literal import write_literal
+from .replay import Outcomes, replay
+from .reporting import figures, tables
+from .states import Pinned, add_with_binaries, add_with_pattern
+from .trial import Trial
 
 NOTHING_TRIPS = Problem(
     "Nothing can trip, so no outage is tested.", "Give units an outage_rate and repair_hours, or trips_per_year."
@@ -31,7 +41,7 @@ NOTHING_TRIPS = Problem(
 
 def _cost(doc: str) -> Any:
     blank = f"that of [economics], or {DEFAULT_UNSERVED_COST:g} if that is inf"
-    return declared(float, doc, None, unit="money/MW", at_least=0, may_be_infinite=True, blank=blank)
+    return field(None, doc=doc, unit="money/MW", least=0, may_be_infinite=True, blank=blank)
 
 
 def _takes_part(unit: Any) -> bool:
@@ -39,31 +49,34 @@ def _takes_part(unit: Any) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ContingencyBlock(BuiltIn):
-    """Plans for the sudden loss of any one unit, in every step.
+class ContingencyBlock(Block):
+    """Plans for the sudden loss of any unit, line or link that can trip, and for every `Event`, in every step.
 
-    Each governor on the island gives clip(−gain × Δf, −footroom, headroom), with |Δf| ≤ max_deviation_hz. Stores, and
-    other responders without a droop, give what they can. The rest is shed, or left over as surplus, at a cost of
+    Each part of the network that is left has its own frequency. Its governors give clip(−gain × Δf, −footroom,
+    headroom), with |Δf| ≤ max_deviation_hz. Stores, and other responders without a droop, give what they can. The rest
+    is shed, or left over as surplus, at a cost of
 
         weight × trips per hour × (unserved_cost × shed + surplus_cost × surplus)
     """
 
-    nominal_hz: float = declared(float, "The system's frequency: 50 or 60.", unit="Hz", above=0)
-    max_deviation_hz: float = declared(
-        float, "The most by which the frequency may settle off nominal.", 0.6, unit="Hz", above=0
+    nominal_hz: float = field(doc="The system's frequency: 50 or 60.", unit="Hz", above=0)
+    max_deviation_hz: float = field(
+        0.6, doc="The most by which the frequency may settle off nominal.", unit="Hz", above=0
     )
     unserved_cost: float | None = _cost("Cost of shed after an outage; inf demands a secure system.")
     surplus_cost: float | None = _cost("Cost of power that is left over after an outage; inf forbids it.")
-    storage_response: bool = declared(bool, "Whether stores respond, or keep their schedule.", True)
-    response_hours: float = declared(float, "How long a store must keep its response up.", 1.0, unit="h", above=0)
-    droop_basis: str = declared(
-        str,
-        "The size on which droop acts: what is built, or existing + candidate.",
+    storage_response: bool = field(True, doc="Whether stores respond, or keep their schedule.")
+    response_hours: float = field(1.0, doc="How long a store must keep its response up.", unit="h", above=0)
+    droop_basis: str = field(
         "built",
+        doc="The size on which droop acts: what is built, or existing + candidate.",
         choices=("built", "nameplate"),
     )
-    line_limits: bool = declared(bool, "Whether flows after an outage keep within emergency_mw.", False)
+    line_limits: bool = field(
+        False, doc="Whether flows keep within emergency_mw after every outage, and not only after that of an AC line."
+    )
     name: str = "contingency"
+    splits_by_day = keeps_own_tables = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,53 +93,55 @@ class ContingencyBlock(BuiltIn):
     def declare(self, m: Model) -> None:
         scheduled = m.economics.unserved_cost
         default_cost = scheduled if math.isfinite(scheduled) else DEFAULT_UNSERVED_COST
-        settings: dict[str, Any] = {name: getattr(self, name) for name in specs(ContingencyBlock)}
+        settings: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(OutageRules)}
         settings |= {name: default_cost for name, value in settings.items() if value is None}
         m.publish(OutageRules(**settings))
 
-    def couple(self, m: Model) -> None:
+    def revise(self, m: Model) -> None:
         if len(m.find(OutageRules)) > 1:
             raise InputError("A system has one frequency, and so one ContingencyBlock. Remove the other.")
-        if not m.find(Trips):
+        if keys := tuple(key for offer in m.find(OutageRules)[0].offers(m) for key in offer.keys):
+            m.quantity("response_mw", m.publish(Response(keys, m.variable("up_mw", over=keys))).up_mw, over=keys)
+
+    def couple(self, m: Model) -> None:
+        if not len(m.once(Parts)):
             m.warn(str(NOTHING_TRIPS))
-        elif m.formulation == "literal":
-            write_literal(m)
         else:
-            write_compact(m)
+            (write_literal if m.formulation == "literal" else write_compact)(m, write_cover(m))
 
     def review(self, m: Model) -> Review | None:
-        if not m.find(Trips):
+        if not len(m.once(Parts)):
             return None
         trial = Trial(m)
         outcomes = replay(trial)
         rules, states = trial.outages.rules, outcomes.states
-        trips_per_year = m.steps.weight[states.step] * trial.outages.trips_per_hour[states.trip]
+        trips_per_year = m.steps.weight[states.step] * trial.outages.parts.trips_per_hour[states.part]
         amounts = ((rules.unserved_cost, outcomes.shed_mw), (rules.surplus_cost, outcomes.surplus_mw))
         cost = sum((price * float(trips_per_year @ mw) for price, mw in amounts if mw.any()), start=0.0)
-        tables = reporting.tables(m.steps, trial, outcomes)
-        return Review(costs={"contingency": cost}, tables=tables, **_refinements(m, trial, outcomes))
+        found = tables(m, trial, outcomes)
+        return Review(costs={"contingency": cost}, tables=found, **_refinements(m, trial, outcomes))
 
     def summarise(self, plan: Plan) -> Findings:
-        return Findings(figures={"contingency": reporting.figures(plan)})
+        return Findings(figures={"contingency": figures(plan)})
 
 
 def _refinements(m: Model, trial: Trial, outcomes: Outcomes) -> dict[str, Any]:
     """The ways to mend the states whose true cost is above what the model charged for them."""
-    outages, losses, states = m.once(Outages), m.once(Losses), outcomes.states
-    if m.formulation == "literal" or not (outages.rated_lines.size or outages.metered.size):
+    outages, cover, states = trial.outages, m.find(Cover)[0], outcomes.states
+    if m.formulation == "literal" or not (outages.is_limited.any() or outages.metered.size):
         return {}
-    shed_weight, surplus_weight = outages.rules.weights
-    booked = (shed_weight * m.value(losses.shed_mw) + surplus_weight * m.value(losses.surplus_mw))[
-        states.step, states.trip
-    ]
+    shed_weight, surplus_weight = outages.weights
+    booked = shed_weight * m.value(cover.shed_mw) + surplus_weight * m.value(cover.surplus_mw)
+    booked = booked[states.step, states.part]
     understated = shed_weight * outcomes.shed_mw + surplus_weight * outcomes.surplus_mw > booked + UNDERSTATED_MW
     ways: dict[str, Any] = {}
     if understated.any():
-        known = {"states": states[understated], "watched": outcomes.watched[understated], "booked": booked[understated]}
-        ways["tighten"] = partial(add_cuts, trial=trial, **known)
-    if outages.rated_lines.size and (understated.any() or m.find(Pinned)):  # without lines, the cuts are exact
-        ways["pin"] = partial(
-            add_with_pattern, trial=trial, outcomes=outcomes, understated=understated, earlier=m.find(Pinned)
-        )
-        ways["branch"] = partial(add_with_binaries, states=states[understated])
+        watched = outcomes.watched[np.flatnonzero(understated)]
+        known = {"states": states[understated], "watched": watched, "booked": booked[understated]}
+        ways["tighten"] = partial(add_cuts, cover=cover, trial=trial, **known)
+    # The cuts are exact but for governors behind full lines.
+    if outages.is_limited.any() and outages.responders.governor_count and (understated.any() or m.find(Pinned)):
+        found = {"outcomes": outcomes, "understated": understated, "earlier": m.find(Pinned)}
+        ways["pin"] = partial(add_with_pattern, cover=cover, trial=trial, **found)
+        ways["branch"] = partial(add_with_binaries, cover=cover, states=states[understated])
     return ways

@@ -3,96 +3,95 @@
 Free each bus's governors between their −Σ down and Σ up, and a state is an LP whose cost is a lower bound on its
 true one. The LP's duals give a price π at each bus and μ on each line, and with them a row that holds in any plan:
 
-    cost_k ≥ π_k lost_k + Σ μ (flow − rating) − Σ π⁺ up − Σ π⁻ down − Σ (π − shed weight)⁺ sheddable
+    cost ≥ Σ π lost + Σ μ (flow − rating) − Σ π⁺ up − Σ π⁻ down − Σ (π − shed weight)⁺ sheddable
 
 One such row takes the place of all the state's flows and responses, so the model grows by little.
 """
 
 from __future__ import annotations
 
+import math
+
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
-from gsep.blocks.contingency.allowances import allow, unmetered_mw
-from gsep.blocks.contingency.compact import Losses, Pools
-from gsep.blocks.contingency.outages import Outages, States
-from gsep.blocks.contingency.redispatch import Choices, Redispatch, redispatch
-from gsep.blocks.contingency.replay import batches, bus_limits_mw
-from gsep.blocks.contingency.trial import Trial
-from gsep.model import Model
-from gsep.model.algebra import Term, entries, pick, times, weighted_rows
+from gsep.modelling import Model, Term, entries, times, weighted_rows
+
+from .allowances import allow
+from .compact import Cover
+from .outages import Outages, States
+from .redispatch import redispatch
+from .replay import batches, choices_in
+from .trial import Trial
 
 UNDERSTATED_MW = 2e-5
 
 
-def add_cuts(m: Model, trial: Trial, states: States, watched: np.ndarray, booked: np.ndarray) -> None:
+def add_cuts(m: Model, cover: Cover, trial: Trial, states: States, watched: sp.csr_array, booked: np.ndarray) -> None:
     """Add a row for each of these states whose relaxed cost is above the `booked` one."""
-    outages = trial.outages
-    parts = [_relax(trial, states[rows], watched[rows]) for rows in batches(len(states), 4 * len(outages.grid.buses))]
-    cost, balance_price, line_prices = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in ("cost", "balance_price", "line_prices")
-    )
-    if (cut := cost > booked + UNDERSTATED_MW).any():
-        states, line_prices = states[cut], line_prices[cut]
-        prices = (balance_price[cut, None] - line_prices @ outages.directed_factors.T) * outages.on_island(states)
-        _write_rows(m, states, np.where(np.abs(prices) < 1e-9, 0, prices), line_prices)
+    found = [
+        _relax(trial, states[rows], watched[rows].toarray() > 0)
+        for rows in batches(len(states), 4 * len(trial.outages.grid.buses))
+    ]
+    costs, prices, line_prices = zip(*found, strict=True)
+    if (cut := np.flatnonzero(np.concatenate(costs) > booked + UNDERSTATED_MW)).size:
+        _write_rows(m, cover, states[cut], np.vstack(prices)[cut], sp.vstack(line_prices, format="csr")[cut])
 
 
-def _relax(trial: Trial, states: States, watched: np.ndarray) -> Redispatch:
+def _relax(trial: Trial, states: States, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray, sp.csr_array]:
+    """Each state's relaxed cost, with its prices at the buses and on the lines."""
     outages, count = trial.outages, len(states)
-    helps = outages.helps[states.trip, trial.governors]
+    helps = outages.helps[states.part, trial.governors]
     _, flexible_up_mw, flexible_down_mw = trial.flexible_range_mw(states)
-    up_mw = np.hstack([helps * trial.up_mw[states.step, trial.governors], flexible_up_mw]) @ trial.at_bus
-    down_mw = np.hstack([helps * trial.down_mw[states.step, trial.governors], flexible_down_mw]) @ trial.at_bus
-    choices = Choices(
-        trial.need_mw(states),
-        trial.margin_mw(states),
-        outages.directed_factors,
-        np.zeros((count, 1, len(outages.grid.buses))),
-        np.zeros((count, 1)),
-        bus_limits_mw(trial, states, up_mw, down_mw),
-        (0.0, 0.0, *outages.rules.weights),
-        watched.copy(),
-    )
-    return redispatch(choices, np.arange(count), np.ones((count, 1), dtype=bool))
+    up_mw = np.hstack([helps * trial.up_mw[states.step, trial.governors], flexible_up_mw])
+    down_mw = np.hstack([helps * trial.down_mw[states.step, trial.governors], flexible_down_mw])
+    inside = outages.parts.contains[states.part]
+    if not outages.is_limited.any():  # wear alone: a state is a sum
+        missing_mw = trial.need_mw(states) - up_mw.sum(axis=1)
+        return outages.weights[0] * missing_mw, outages.weights[0] * inside, sp.csr_array(watched * 0.0)
+    no_corners = (np.zeros((count, 1, len(outages.grid.buses))), np.zeros((count, 1)))
+    moves_mw = (up_mw @ trial.at_bus, down_mw @ trial.at_bus)
+    choices = choices_in(trial, states, no_corners, moves_mw, (0.0, 0.0, *outages.weights), watched)
+    found = redispatch(choices, np.arange(count), np.ones((count, 1), dtype=bool))
+    line_prices = sp.csr_array(found.line_prices)
+    prices = (found.balance_price[:, None] - outages.factors.at_buses(states.part, line_prices)) * inside
+    return found.cost, np.where(np.abs(prices) < 1e-9, 0, prices), line_prices
 
 
-def _write_rows(m: Model, states: States, prices: np.ndarray, line_prices: np.ndarray) -> None:
-    outages, losses, pools = m.once(Outages), m.once(Losses), m.once(Pools)
-    step, trip = states.step, states.trip
-    shed_weight, surplus_weight = outages.rules.weights
-    up_price, down_price, lost_share = np.maximum(prices, 0), np.maximum(-prices, 0), outages.lost_share[trip]
-    each_up_price = up_price[:, outages.responder_bus]
+def _write_rows(m: Model, cover: Cover, states: States, prices: np.ndarray, line_prices: sp.csr_array) -> None:
+    outages, step, part = m.once(Outages), states.step, states.part
+    (shed_weight, surplus_weight), parts, bus = outages.weights, outages.parts, outages.responders.bus
+    up_price, down_price = np.maximum(prices, 0), np.maximum(-prices, 0)
+    lost_share = outages.lost_share[part].toarray()
     withheld = lost_share.copy()  # of what the pools count
-    help_mw = weighted_rows(pools.up_mw, step, up_price[:, pools.bus])
+    help_mw = line_room_mw(outages, step, line_prices)
     if outages.metered.size:
         withheld[:, outages.metered] = 1
-        metered_price = (each_up_price * outages.helps[trip])[:, outages.metered]
-        help_mw = help_mw + weighted_rows(m.once(unmetered_mw), step, metered_price)
-        help_mw = help_mw + cp.sum(times(metered_price, allow(m, states)), axis=1)
-    help_mw = (
-        help_mw
-        - weighted_rows(pools.each_up_mw, step, each_up_price * withheld)
-        + weighted_rows(pools.down_mw, step, down_price[:, pools.bus])
-        - weighted_rows(pools.each_down_mw, step, down_price[:, outages.responder_bus] * lost_share)
-        + weighted_rows(outages.sheddable_mw, step, np.where(prices > shed_weight + 1e-9, prices - shed_weight, 0))
-        + line_room_mw(outages, step, line_prices)
-    )
-    need_mw = times(prices[np.arange(len(states)), outages.trip_bus[trip]], entries(outages.lost_mw, step, trip))
-    charged = shed_weight * entries(losses.shed_mw, step, trip) + surplus_weight * entries(
-        losses.surplus_mw, step, trip
-    )
+        metered_price = (up_price[:, bus] * outages.helps[part])[:, outages.metered]
+        help_mw = help_mw + weighted_rows(cover.unmetered_mw, step, metered_price)
+        help_mw = help_mw + cp.sum(times(metered_price, allow(m, cover, states)), axis=1)
+    for pools, price, share in ((cover.up, up_price, withheld), (cover.down, down_price, lost_share)):
+        for pool in pools if bus.size else ():
+            help_mw = help_mw + weighted_rows(pool.by_zone, step, price[:, pool.bus])
+            help_mw = help_mw - weighted_rows(pool.amount, step, price[:, bus] * share)
+    if math.isfinite(outages.rules.unserved_cost):  # else no true plan sheds at all
+        shed_price = np.where(prices > shed_weight + 1e-9, prices - shed_weight, 0)
+        help_mw = help_mw + weighted_rows(outages.sheddable_mw, step, shed_price)
+        if parts.is_drawn.any():
+            help_mw = help_mw - outages.worth_of_lost(parts.drawn_mw, states, shed_price)
+    need_mw = outages.worth_of_lost(parts.infeed_mw, states, prices)
+    charged = shed_weight * entries(cover.shed_mw, step, part) + surplus_weight * entries(cover.surplus_mw, step, part)
     m.require("outage_within_lines_and_wear", charged >= need_mw - help_mw, at=step)
 
 
-def line_room_mw(outages: Outages, steps: np.ndarray, weights: np.ndarray) -> Term:
-    """For each of some steps, a weighted sum over directed lines of the emergency rating less the scheduled flow."""
-    if not weights.any():
+def line_room_mw(outages: Outages, steps: np.ndarray, weights: sp.csr_array) -> Term:
+    """For each of some steps, a weighted sum of the emergency rating less the flow; backwards for a negative weight."""
+    grid, (row, line) = outages.grid, weights.nonzero()
+    if not row.size:
         return np.zeros(len(steps))
-    grid, lines = outages.grid, outages.rated_lines
-    forwards, backwards = np.hsplit(weights, 2)
     return (
-        (forwards + backwards) @ grid.emergency_mw[lines]
-        + weighted_rows(pick(grid.reinforcement_mw, lines), steps, forwards + backwards)
-        - weighted_rows(pick(grid.flow_mw, lines), steps, forwards - backwards)
+        np.bincount(row, abs(weights)[row, line] * outages.emergency_mw[steps[row], line], len(steps))
+        + weighted_rows(grid.reinforcement_mw, steps, abs(weights))
+        - weighted_rows(grid.flow_mw, steps, weights)
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse as sp
 
 
 def saturation_hz(room_mw: np.ndarray, gain: np.ndarray, largest_hz: float) -> np.ndarray:
@@ -11,25 +12,22 @@ def saturation_hz(room_mw: np.ndarray, gain: np.ndarray, largest_hz: float) -> n
 
 
 def least_deviation(
-    gain: np.ndarray,
-    stops_hz: np.ndarray,
-    step: np.ndarray,
-    own: np.ndarray,
-    own_share: np.ndarray,
-    need_mw: np.ndarray,
+    gain: np.ndarray, stops_hz: np.ndarray, step: np.ndarray, missing: sp.csr_array, need_mw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each state, the least deviation in Hz that draws as much of `need_mw` as governors can give, and that much.
 
-    `gain` and `stops_hz` are steps by governors. Each state has its `step`, and loses `own_share` of governor `own`.
+    `gain` and `stops_hz` are steps by governors. Each state has its `step`, and a row of the shares that are `missing`.
     """
     order, zeros = np.argsort(stops_hz, axis=1), np.zeros((len(gain), 1))
     corner_hz, sorted_gain = (np.hstack([zeros, np.take_along_axis(each, order, axis=1)]) for each in (stops_hz, gain))
     following = sorted_gain.sum(axis=1, keepdims=True) - sorted_gain.cumsum(axis=1)
     corner_mw = (sorted_gain * corner_hz).cumsum(axis=1) + following * corner_hz
-    own_gain, own_stop_hz = own_share * gain[step, own], stops_hz[step, own]
+    lost = missing.tocoo()
+    lost_gain, lost_stop_hz = lost.data * gain[step[lost.row], lost.col], stops_hz[step[lost.row], lost.col]
 
     def given_at(corner: np.ndarray) -> np.ndarray:
-        return np.asarray(corner_mw[step, corner] - own_gain * np.minimum(corner_hz[step, corner], own_stop_hz))
+        lost_mw = lost_gain * np.minimum(corner_hz[step, corner][lost.row], lost_stop_hz)
+        return np.asarray(corner_mw[step, corner] - np.bincount(lost.row, lost_mw, len(step)))
 
     low, high = np.zeros(len(step), dtype=int), np.full(len(step), gain.shape[1])
     given_mw = np.clip(given_at(high), 0, need_mw)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gsep.errors import InputError
-from gsep_solvers import Program, Status, open_solver
+from gsep.modelling import InputError, incidence, solve_lp
+
+from .factors import Factors
 
 OVERLOAD_MW = 1e-6
 _STATES_PER_LP = 48  # enough to hide the cost of a call, few enough that simplex stays fast
@@ -23,13 +24,15 @@ class Choices:
     """
 
     need_mw: np.ndarray
-    margin_mw: np.ndarray
-    factors: np.ndarray
+    part: np.ndarray
+    factors: Factors
+    flow_mw: np.ndarray  # states × lines, before anything responds
+    rating_mw: np.ndarray
     corners_mw: np.ndarray
     corner_cost: np.ndarray
     most_mw: np.ndarray
     costs: tuple[float, float, float, float]
-    watched: np.ndarray  # states × directed lines; grows as overloads are found
+    watched: np.ndarray  # states × lines; grows as overloads are found
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class Redispatch:
     mix: np.ndarray
     moves_mw: np.ndarray
     balance_price: np.ndarray
-    line_prices: np.ndarray
+    line_prices: np.ndarray  # positive where a line is full forwards
 
 
 _SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
@@ -46,13 +49,13 @@ _SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
 
 def redispatch(choices: Choices, states: np.ndarray, corners: np.ndarray) -> Redispatch:
     """The cheapest way to keep all lines within limits, for some of the states, each with a mask of its corners."""
-    count, buses = len(states), choices.factors.shape[0]
+    count, buses = len(states), choices.most_mw.shape[2]
     result = Redispatch(
         np.zeros(count),
         np.zeros(corners.shape),
         np.zeros((count, 4, buses)),
         np.zeros(count),
-        np.zeros((count, choices.factors.shape[1])),
+        np.zeros((count, choices.flow_mw.shape[1])),
     )
     unsolved = np.arange(count)
     while unsolved.size:
@@ -64,7 +67,8 @@ def redispatch(choices: Choices, states: np.ndarray, corners: np.ndarray) -> Red
             np.einsum("sc,scb->sb", result.mix[unsolved], choices.corners_mw[these])
             + _SIGNS @ result.moves_mw[unsolved]
         )
-        overloaded = (change_mw @ choices.factors > choices.margin_mw[these] + OVERLOAD_MW) & ~watched
+        flow_mw = choices.flow_mw[these] + choices.factors.flows_mw(choices.part[these], change_mw)
+        overloaded = (np.abs(flow_mw) > choices.rating_mw[these] + OVERLOAD_MW) & ~watched
         np.logical_or.at(choices.watched, these, overloaded)
         unsolved = unsolved[overloaded.any(axis=1)]
     return result
@@ -74,9 +78,9 @@ def _solve_together(
     choices: Choices, all_states: np.ndarray, all_corners: np.ndarray, rows: np.ndarray, into: Redispatch
 ) -> None:
     states, corners, count = all_states[rows], all_corners[rows], len(rows)
-    corners_mw, corner_count, buses = choices.corners_mw[states], corners.shape[1], choices.factors.shape[0]
+    corners_mw, corner_count, buses = choices.corners_mw[states], corners.shape[1], choices.most_mw.shape[2]
     owner, line = np.nonzero(choices.watched[states])
-    factors = choices.factors[:, line].T
+    factors = choices.factors.at_buses(choices.part[states[owner]], incidence(line, choices.flow_mw.shape[1]))
     coefficients = np.block(
         [
             [np.ones((count, corner_count)), np.zeros((count, 4 * buses))],
@@ -94,18 +98,16 @@ def _solve_together(
         (coefficients[present], column[row_owner][present], starts), shape=(len(row_owner), used.sum())
     )
     equal = np.concatenate([np.ones(count), choices.need_mw[states]])
-    row_lower = np.concatenate([equal, np.full(len(line), -np.inf)])
-    row_upper = np.concatenate([equal, choices.margin_mw[states[owner], line]])
-    program = Program(cost[used], np.zeros(used.sum()), upper[used], matrix, row_lower, row_upper)
-    solved = open_solver("highs", program, presolve=False).solve()
-    if solved.status is not Status.OPTIMAL:
+    flow_mw, rating_mw = choices.flow_mw[states[owner], line], choices.rating_mw[states[owner], line]
+    row_lower, row_upper = (np.concatenate([equal, sign * rating_mw - flow_mw]) for sign in (-1, 1))
+    if (solved := solve_lp(cost[used], upper[used], matrix, row_lower, row_upper)) is None:
         # Shedding every withdrawal and spilling every injection is always possible, unless one poses as the other.
         raise InputError(
             "No outcome of an outage keeps the lines within limits. A block must use m.withdraw to draw power."
         )
     values = np.zeros(used.shape)
-    values[used] = solved.values
+    values[used] = solved[0]
     into.cost[rows], into.mix[rows] = (cost * values).sum(axis=1), values[:, :corner_count]
     into.moves_mw[rows] = values[:, corner_count:].reshape(count, 4, buses)
-    into.balance_price[rows], into.line_prices[rows] = solved.row_duals[count : 2 * count], 0
-    into.line_prices[rows[owner], line] = np.maximum(-solved.row_duals[2 * count :], 0)
+    into.balance_price[rows], into.line_prices[rows] = solved[1][count : 2 * count], 0
+    into.line_prices[rows[owner], line] = -solved[1][2 * count :]

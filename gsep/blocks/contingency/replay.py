@@ -6,16 +6,18 @@ then the least deviation.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from gsep.blocks.base import NEGLIGIBLE_MW
-from gsep.blocks.contingency.outages import States
-from gsep.blocks.contingency.redispatch import OVERLOAD_MW, Choices, redispatch
-from gsep.blocks.contingency.trial import Trial
+from gsep.modelling import NEGLIGIBLE_MW, incidence
 
-NEARLY_FULL = 0.1  # of a line's rating
+from .outages import States
+from .redispatch import OVERLOAD_MW, Choices, redispatch
+from .trial import Trial
+
+_NEARLY_FULL = 0.9  # of a line's rating
 ENTRIES_AT_ONCE = 400_000  # states × buses and lines; bounds the memory of a replay
 _COST_SCALE, _LEAST_WEIGHT, _STORAGE_WEIGHT, _GOVERNOR_WEIGHT = 1e2, 1e-1, 1e-3, 1e-5
 
@@ -30,23 +32,36 @@ class Outcomes:
     flexible_mw: np.ndarray  # a column for each responder without a droop
     shed_mw: np.ndarray
     surplus_mw: np.ndarray
-    watched: np.ndarray  # the directed lines that are, or might have been, full
+    watched: sp.csr_array  # states × lines: those that are, or might have been, full
 
 
 def replay(trial: Trial) -> Outcomes:
-    """The outcome of every state in which something is lost."""
-    states = States(*np.nonzero(np.abs(trial.lost_mw) > NEGLIGIBLE_MW))
-    outcomes = _without_lines(trial, states)
-    buses, lines = trial.outages.directed_factors.shape
-    if lines:
-        congested = np.flatnonzero(
-            np.concatenate([[], *(_overloads(trial, outcomes, rows) for rows in batches(len(states), buses + lines))])
-        )
-        for rows in batches(len(congested), 16 * buses):
-            _within_lines(trial, outcomes, congested[rows])
+    """The outcome of every state in which something changes."""
+    outages = trial.outages
+    changed_mw = np.where(outages.is_limited, outages.parts.changed_mw(trial.infeed_mw), np.abs(trial.lost_mw))
+    states = States(*np.nonzero(changed_mw > NEGLIGIBLE_MW))
+    outcomes, buses, lines = _without_lines(trial, states), len(outages.grid.buses), len(outages.grid.lines)
+    if (limited := np.flatnonzero(outages.is_limited[states.part])).size:
+        screened = (_loading(trial, outcomes, limited[rows]) for rows in batches(len(limited), buses + lines))
+        overloaded = sp.vstack([sp.csr_array(flow > rating + OVERLOAD_MW) for flow, rating in screened], format="csr")
+        congested = np.flatnonzero(np.diff(overloaded.indptr))
+        watched = [
+            _within_lines(trial, outcomes, limited[congested[rows]], overloaded[congested[rows]].toarray())
+            for rows in batches(len(congested), 16 * buses)
+        ]
+        if watched:
+            outcomes = replace(
+                outcomes, watched=incidence(limited[congested], len(states)).T.tocsr() @ sp.vstack(watched)
+            )
     for amount in (outcomes.shed_mw, outcomes.surplus_mw):
         amount[amount < NEGLIGIBLE_MW] = 0
     return outcomes
+
+
+def nearly_full(trial: Trial, outcomes: Outcomes, rows: np.ndarray) -> np.ndarray:
+    """Some states by lines: those that are full, or that a small change of the plan might fill."""
+    flow_mw, rating_mw = _loading(trial, outcomes, rows)
+    return np.asarray((flow_mw > _NEARLY_FULL * rating_mw) | (outcomes.watched[rows].toarray() > 0))
 
 
 def batches(count: int, width: int) -> list[slice]:
@@ -57,10 +72,10 @@ def batches(count: int, width: int) -> list[slice]:
 def _without_lines(trial: Trial, states: States) -> Outcomes:
     need_mw = trial.need_mw(states)
     fall_hz, governor_mw = trial.settle(states, need_mw)
-    ranges, everyone = trial.flexible_range_mw(states), np.ones((len(trial.outages.responders[trial.flexible]), 1))
+    ranges, everyone = trial.flexible_range_mw(states), np.ones((len(trial.outages.responders.keys[trial.flexible]), 1))
     flexible_mw = _share_out((need_mw - governor_mw)[:, None], ranges, everyone)
     missing_mw = need_mw - governor_mw - flexible_mw.sum(axis=1)
-    watched = np.zeros((len(states), trial.outages.directed_factors.shape[1]), dtype=bool)
+    watched = sp.csr_array((len(states), len(trial.outages.grid.lines)))
     return Outcomes(
         states, fall_hz, governor_mw, flexible_mw, np.maximum(missing_mw, 0), np.maximum(-missing_mw, 0), watched
     )
@@ -81,50 +96,55 @@ def _share_out(
     return np.asarray(in_proportion(wanted_mw, free_mw) + wearing_mw - in_proportion(-wanted_mw, down_mw))
 
 
-def _overloads(trial: Trial, outcomes: Outcomes, rows: slice) -> np.ndarray:
-    """Whether the outcome that ignores lines overloads one, with shed spread over the island and surplus kept local."""
-    outages, states = trial.outages, outcomes.states[rows]
+def _loading(trial: Trial, outcomes: Outcomes, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The size of each flow and its limit, with shed spread over the part and surplus kept where the event is."""
+    states = outcomes.states[rows]
     response_mw = np.hstack([trial.governed_mw(states, outcomes.fall_hz[rows]), outcomes.flexible_mw[rows]])
-    sheddable_mw = trial.sheddable_mw[states.step] * outages.on_island(states)
-    shed_share = outcomes.shed_mw[rows] / np.maximum(sheddable_mw.sum(axis=1), NEGLIGIBLE_MW)
-    change_mw = response_mw @ trial.at_bus + shed_share[:, None] * sheddable_mw
-    change_mw[np.arange(len(states)), outages.trip_bus[states.trip]] -= outcomes.surplus_mw[rows]
-    room_mw = trial.margin_mw(states) - change_mw @ outages.directed_factors
-    outcomes.watched[rows] = room_mw < NEARLY_FULL * trial.rating_mw[states.step]
-    return np.asarray((room_mw < -OVERLOAD_MW).any(axis=1))
+    change_mw = np.ascontiguousarray(response_mw @ trial.at_bus)
+    sheds = np.flatnonzero(outcomes.shed_mw[rows])
+    sheddable_mw = trial.sheddable_mw(states[sheds])
+    shed_share = outcomes.shed_mw[rows[sheds]] / np.maximum(sheddable_mw.sum(axis=1), NEGLIGIBLE_MW)
+    change_mw[sheds] += shed_share[:, None] * sheddable_mw
+    change_mw[np.arange(len(states)), trial.outages.parts.bus[states.part]] -= outcomes.surplus_mw[rows]
+    return np.abs(trial.flows_mw(states, change_mw)), trial.rating_mw(states)
 
 
-def bus_limits_mw(trial: Trial, states: States, up_mw: np.ndarray, down_mw: np.ndarray) -> np.ndarray:
-    """How far each bus may move up, move down, shed and spill."""
-    on_island = trial.outages.on_island(states)
-    return np.stack(
-        [up_mw, down_mw, trial.sheddable_mw[states.step] * on_island, np.where(on_island, np.inf, 0)], axis=1
-    )
+def choices_in(
+    trial: Trial,
+    states: States,
+    corners: tuple[np.ndarray, np.ndarray],
+    moves_mw: tuple[np.ndarray, np.ndarray],
+    costs: tuple[float, float, float, float],
+    watched: np.ndarray,
+) -> Choices:
+    """Given the governors' corners with their costs, and how far each bus may move up and down."""
+    inside = trial.outages.parts.contains[states.part]
+    most_mw = np.stack([*moves_mw, trial.sheddable_mw(states), np.where(inside, np.inf, 0)], axis=1)
+    lines = (trial.outages.factors, trial.flows_mw(states), trial.rating_mw(states))
+    return Choices(trial.need_mw(states), states.part, *lines, *corners, most_mw, costs, watched)
 
 
-def _within_lines(trial: Trial, outcomes: Outcomes, rows: np.ndarray) -> None:
-    """Replace the outcomes of congested states by the best that keep the lines within limits."""
+def _within_lines(trial: Trial, outcomes: Outcomes, rows: np.ndarray, watched: np.ndarray) -> sp.csr_array:
+    """Replace the outcomes of congested states by the best that keep the lines within limits. Returns those watched."""
     states = outcomes.states[rows]
     corner_hz = _corners_hz(trial, states.step)
     governors_at, flexible_at = trial.at_bus[trial.governors], trial.at_bus[trial.flexible].toarray()
     corners_mw = np.stack([trial.governed_mw(states, fall_hz) @ governors_at for fall_hz in corner_hz.T], axis=1)
     ranges = trial.flexible_range_mw(states)
-    shed_weight, surplus_weight = (max(_COST_SCALE * weight, _LEAST_WEIGHT) for weight in trial.outages.rules.weights)
-    choices = Choices(
-        trial.need_mw(states),
-        trial.margin_mw(states),
-        trial.outages.directed_factors,
-        corners_mw,
-        _GOVERNOR_WEIGHT * np.abs(corners_mw.sum(axis=2)),
-        bus_limits_mw(trial, states, ranges[1] @ flexible_at, ranges[2] @ flexible_at),
+    shed_weight, surplus_weight = (max(_COST_SCALE * weight, _LEAST_WEIGHT) for weight in trial.outages.weights)
+    choices = choices_in(
+        trial,
+        states,
+        (corners_mw, _GOVERNOR_WEIGHT * np.abs(corners_mw.sum(axis=2))),
+        (ranges[1] @ flexible_at, ranges[2] @ flexible_at),
         (_STORAGE_WEIGHT, _STORAGE_WEIGHT, shed_weight, surplus_weight),
-        outcomes.watched[rows],
+        watched,
     )
     governor_mw, moves_mw = _search_along_the_droop_curve(choices, corner_hz)
     outcomes.fall_hz[rows], outcomes.governor_mw[rows] = trial.settle(states, governor_mw)
     outcomes.flexible_mw[rows] = _share_out(moves_mw[:, 0] - moves_mw[:, 1], ranges, flexible_at)
     outcomes.shed_mw[rows], outcomes.surplus_mw[rows] = moves_mw[:, 2].sum(axis=1), moves_mw[:, 3].sum(axis=1)
-    outcomes.watched[rows] = choices.watched
+    return sp.csr_array(choices.watched)
 
 
 def _corners_hz(trial: Trial, steps: np.ndarray) -> np.ndarray:
