@@ -6,6 +6,7 @@ import math
 import numbers
 import operator
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -20,6 +21,7 @@ from gsep.horizon import Horizon, as_series_table
 from gsep.methods import solving
 from gsep.methods.diagnosis import diagnose
 from gsep.methods.earlier_plan import missed_limits, repricing_warnings
+from gsep.methods.plain import plain_problem
 from gsep.methods.run import Progress, Run
 from gsep.model import Model
 from gsep.model.block import Block, block_name
@@ -28,10 +30,10 @@ from gsep.model.contents import PLANNER
 from gsep.model.fixing import Given, decisions_of
 from gsep.plan import Cost, Plan
 from gsep.references import Fault, faulty_references
-from gsep_solvers import SOLVERS, Limits, SolverSettings, Status
+from gsep_solvers import CannotSolve, Limits, SolverSettings, Status, choose_solver
 
 SomeBlock = TypeVar("SomeBlock", bound=Block)
-_CHOICES = {"solver": SOLVERS, "formulation": ("compact", "literal"), "method": ("auto", "direct", "benders")}
+_CHOICES = {"formulation": ("compact", "literal"), "method": ("auto", "direct", "benders")}
 _LEAST = {"gap": 0, "time_limit": 0, "workers": 1}
 _ALWAYS_REPORTED = ("investment", "operation", "unserved", "contingency")
 
@@ -127,28 +129,49 @@ class Planner:
         fix: Plan | pd.DataFrame | None = None,
         at_least: Plan | pd.DataFrame | None = None,
         progress: Callable[[Progress], None] | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        log: bool = False,
     ) -> Plan:
         """Find the cheapest plan. Raises `InputError` for bad input, and `SolveError` if there is no plan.
 
-        `solver` is "highs" or "scip"; `formulation` "compact" or "literal"; `method` "auto", "direct" or "benders".
+        `solver` is any that CVXPY has installed. It gets `solver_options` under its own names, and prints its `log`.
+        `formulation` is "compact" or "literal", and `method` "auto", "direct" or "benders".
         `gap` is (cost − bound) / max(|cost|, 1): by default 1e-5 for an LP, else 5e-4. After `time_limit` seconds, or
         Ctrl-C, the best plan so far is returned. `workers` is the number of cores to use, and `scheduler` a Dask
         address or client. `fix` keeps the capacities of a plan or a capacity table, and plans only operation;
         `at_least` may also build more. `progress` is called with a `Progress` from time to time.
         """
-        check_options(solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers)
+        check_options(method=method, gap=gap, time_limit=time_limit, workers=workers)
+        settings = solver_settings(solver, solver_options, log)
         recipe = recipe_of(self, formulation, fix, at_least)
         run = Run(Limits(deadline=time.monotonic() + (math.inf if time_limit is None else time_limit)), gap, progress)
-        options = solving.Options(
-            SolverSettings(str(solver)), str(method), int(workers or joblib.cpu_count()), scheduler
-        )
+        options = solving.Options(settings, str(method), int(workers or joblib.cpu_count()), scheduler)
         method, status = solving.solve(recipe, options, run)
         if not run.best or status is Status.UNBOUNDED:
             raise _failure(recipe, options.solver, run, status)
-        return self._plan(recipe, run, options.solver.name, method)
+        return self._plan(recipe, run, settings, method)
 
-    def _plan(self, recipe: Recipe, run: Run, solver: str, method: str) -> Plan:
-        whole = run.best[0]
+    def to_cvxpy(
+        self,
+        *,
+        formulation: str = "compact",
+        fix: Plan | pd.DataFrame | None = None,
+        at_least: Plan | pd.DataFrame | None = None,
+    ) -> Any:
+        """The model as a plain `cvxpy.Problem`, whose `var_dict` has each variable as "block.name".
+
+        Its `left_out` lists what gsep adds only as it solves. Unless that is empty, `is_relaxation` is true, its
+        optimum is only a lower bound, and a warning says so.
+        """
+        problem = plain_problem(recipe_of(self, formulation, fix, at_least))
+        if problem.is_relaxation:
+            warnings.warn(f"The problem is a relaxation: it leaves out {' and '.join(problem.left_out)}.", stacklevel=2)
+        return problem
+
+    def _plan(self, recipe: Recipe, run: Run, solver: SolverSettings, method: str) -> Plan:
+        whole, ran = run.best[0], "+".join(sorted(run.kept.solvers)) or solver.name
+        if solver.options and ran != solver.name:
+            run.warnings.append(f"Squares went to Clarabel, which did not get the options for {solver.name}.")
         if not run.is_within(run.gap):
             why = _stop_of(run) or "gsep found no way to close the gap further"
             run.warnings.append(f"The plan is not proven to within the gap of {run.gap:g}: {why}.")
@@ -176,23 +199,23 @@ class Planner:
             capacity=whole.capacity,
             tables=whole.tables,
             blocks={name: type(block).__name__ for name, block in recipe.named_blocks},
-            solver=solver,
+            solver=ran,
             method=method,
             formulation=recipe.formulation,
             seconds=0.0,
             interrupted=run.limits.stop.is_set(),
         )
         findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
-        tables, warnings = dict(plan.tables), [*run.warnings, *whole.warnings, *repricing_warnings(recipe)]
+        tables, doubts = dict(plan.tables), [*run.warnings, *whole.warnings, *repricing_warnings(recipe)]
         for found in findings:
             figures = _added(figures, found.figures, found.combine)
             tables |= found.tables
-            warnings += found.warnings
+            doubts += found.warnings
         return replace(
             plan,
             tables=tables,
             figures=figures,
-            warnings=(*self.warnings, *untold(warnings, self.warnings)),
+            warnings=(*self.warnings, *untold(doubts, self.warnings)),
             seconds=time.monotonic() - run.started,
         )
 
@@ -217,8 +240,19 @@ def faults_of(planner: Planner) -> list[Fault]:
     return [] if planner.lacks else list(faulty_references(named, planner.series))
 
 
+def solver_settings(solver: str, options: Mapping[str, Any] | None, log: bool) -> SolverSettings:
+    if not (options is None or (isinstance(options, Mapping) and all(isinstance(key, str) for key in options))):
+        raise InputError(f'solver_options cannot be {options!r}. Give a dictionary, such as {{"presolve": "off"}}.')
+    try:
+        return choose_solver(str(solver), options or {}, bool(log))
+    except CannotSolve as error:
+        raise InputError(str(error)) from None
+
+
 def check_options(**options: Any) -> None:
     """Raise for any of the options of `Planner.solve` that is out of range."""
+    if options.keys() & {"solver", "solver_options"}:
+        solver_settings(options.get("solver", "highs"), options.get("solver_options"), False)
     for name, value in options.items():
         if name in _CHOICES and value not in _CHOICES[name]:
             raise InputError(f"There is no {name} {value!r}. Use one of {listed(_CHOICES[name])}.")
@@ -242,7 +276,10 @@ def _failure(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -
     if status is Status.UNBOUNDED:
         message = "The cost has no lower limit: something that earns money can grow without end. Give it a finite size."
         return SolveError("unbounded", message)
-    why = _stop_of(run) or "no trial was feasible, though a plan may exist. If shed is forbidden, give it a finite cost"
+    doubt = f"{solver.name} found no point that keeps the constraints. See its log, and try other options or solvers"
+    is_untried = solver.options or not solver.abilities.warm_starts
+    why = _stop_of(run) or (is_untried and doubt)
+    why = why or "no trial was feasible, though a plan may exist. If shed is forbidden, give it a finite cost"
     bound = run.bound if math.isfinite(run.bound) else None
     return SolveError(
         "no_plan", f"The search ended before it found a plan: {why}.", bound=bound, interrupted=run.limits.stop.is_set()

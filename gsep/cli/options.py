@@ -9,11 +9,6 @@ from typing import Annotated
 import typer
 
 
-class SolverName(StrEnum):
-    highs = "highs"
-    scip = "scip"
-
-
 class FormulationName(StrEnum):
     compact = "compact"
     literal = "literal"
@@ -42,7 +37,12 @@ Blocks = Annotated[
 ]
 Days = Annotated[int | None, typer.Option(metavar="N", help="Use N representative days in place of all.")]
 Peak = Annotated[bool, typer.Option("--peak", help="Include the days of the highest demand and net load.")]
-Solver = Annotated[SolverName, typer.Option(help="The solver.")]
+Solver = Annotated[str, typer.Option(metavar="NAME", help="highs, scip, or any other that CVXPY has installed.")]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option("--solver-option", metavar="KEY=VALUE", help="One of the solver's own options. May be repeated."),
+]
+Log = Annotated[bool, typer.Option("--log", help="Print the solver's log to standard error.")]
 Formulation = Annotated[FormulationName, typer.Option(help="The compact form, or the paper's literal MILP.")]
 Method = Annotated[MethodName, typer.Option(help="One piece, or Benders by day. auto picks the faster.")]
 Gap = Annotated[

@@ -14,6 +14,7 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import INTERRUPTED, err, warn
+from gsep.cli.solver_choice import using_solver
 from gsep.errors import InputError, Problem, SolveError
 
 if TYPE_CHECKING:
@@ -27,7 +28,9 @@ def register(app: typer.Typer) -> None:
 
 def solve(
     case: options.Case,
-    solver: options.Solver = options.SolverName.highs,
+    solver: options.Solver = "highs",
+    solver_options: options.SolverOptions = None,
+    log: options.Log = False,
     formulation: options.Formulation = options.FormulationName.compact,
     method: options.Method = options.MethodName.auto,
     gap: options.Gap = None,
@@ -56,9 +59,9 @@ def solve(
     warn(*planner.warnings)
     fixed, least = (read_decisions(path) if path else None for path in (fix, at_least))
     try:
-        with showing_progress() as progress:
+        with using_solver(solver, solver_options, log) as choice, showing_progress() as progress:
             plan = planner.solve(
-                solver=solver,
+                **choice,
                 formulation=formulation,
                 method=method,
                 gap=gap,
@@ -76,7 +79,7 @@ def solve(
                 "status": error.status,
                 "bound": error.bound,
                 "gap": None,
-                "solver": solver,
+                "solver": solver.lower(),
             }
             print(
                 json.dumps(

@@ -9,6 +9,7 @@ import typer
 from gsep.cli import batches, options
 from gsep.cli.console import out
 from gsep.cli.solve import load
+from gsep.cli.solver_choice import using_solver
 from gsep.cli.tables import print_table
 from gsep.errors import InputError, Problem
 
@@ -30,7 +31,9 @@ def study(
     blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
-    solver: options.Solver = options.SolverName.highs,
+    solver: options.Solver = "highs",
+    solver_options: options.SolverOptions = None,
+    log: options.Log = False,
     formulation: options.Formulation = options.FormulationName.compact,
     method: options.Method = options.MethodName.auto,
     gap: options.Gap = None,
@@ -44,20 +47,21 @@ def study(
 
     prices = _parse_prices(storage_prices)
     planner = load(case, overrides, blocks, days, peak)
-    done = run_study(
-        planner,
-        storage_prices=prices,
-        gas=gas,
-        out=folder,
-        workers=workers,
-        scheduler=scheduler,
-        progress=batches.show_progress,
-        solver=solver.value,
-        formulation=formulation.value,
-        method=method.value,
-        gap=gap,
-        time_limit=time_limit,
-    )
+    with using_solver(solver, solver_options, log) as choice:
+        done = run_study(
+            planner,
+            storage_prices=prices,
+            gas=gas,
+            out=folder,
+            workers=workers,
+            scheduler=scheduler,
+            progress=batches.show_progress,
+            **choice,
+            formulation=formulation.value,
+            method=method.value,
+            gap=gap,
+            time_limit=time_limit,
+        )
     print_table(batches.runs_text(done).rename_axis(["Variant", "Storage"]), "The runs")
     for number, table in done.tables.items():
         print_table(table.text.rename_axis(["Storage", ""]), f"Table {number}. {table.title}")

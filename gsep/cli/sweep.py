@@ -9,6 +9,7 @@ import typer
 
 from gsep.cli import batches, options
 from gsep.cli.console import out
+from gsep.cli.solver_choice import using_solver
 from gsep.cli.tables import print_table
 from gsep.errors import InputError, Problem
 
@@ -30,7 +31,9 @@ def sweep(
     peak: options.Peak = False,
     fix: options.Fix = None,
     at_least: options.AtLeast = None,
-    solver: options.Solver = options.SolverName.highs,
+    solver: options.Solver = "highs",
+    solver_options: options.SolverOptions = None,
+    log: options.Log = False,
     formulation: options.Formulation = options.FormulationName.compact,
     method: options.Method = options.MethodName.auto,
     gap: options.Gap = None,
@@ -43,25 +46,26 @@ def sweep(
     from gsep.analysis.compare import UNPROVEN_NOTE, number_text
     from gsep.case.results import read_decisions
 
-    done = library.sweep(
-        case,
-        _parse(vary),
-        set=overrides or (),
-        blocks=blocks,
-        days=days,
-        peak=peak,
-        fix=read_decisions(fix) if fix else None,
-        at_least=read_decisions(at_least) if at_least else None,
-        out=folder,
-        workers=workers,
-        scheduler=scheduler,
-        progress=batches.show_progress,
-        solver=solver.value,
-        formulation=formulation.value,
-        method=method.value,
-        gap=gap,
-        time_limit=time_limit,
-    )
+    with using_solver(solver, solver_options, log) as choice:
+        done = library.sweep(
+            case,
+            _parse(vary),
+            set=overrides or (),
+            blocks=blocks,
+            days=days,
+            peak=peak,
+            fix=read_decisions(fix) if fix else None,
+            at_least=read_decisions(at_least) if at_least else None,
+            out=folder,
+            workers=workers,
+            scheduler=scheduler,
+            progress=batches.show_progress,
+            **choice,
+            formulation=formulation.value,
+            method=method.value,
+            gap=gap,
+            time_limit=time_limit,
+        )
     table, text = done.table, batches.runs_text(done)
     first = table["total"].first_valid_index()
     text["Difference"] = [

@@ -15,6 +15,7 @@ from gsep.model.composition import Recipe
 from gsep.model.fixing import ROUNDING
 from gsep_solvers import Limits, SolverSettings, Status
 from gsep_solvers.conic import AT_MOST, EQUAL, Columns
+from gsep_solvers.elastic import free_of_cost
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
 from gsep_solvers.lazy import LazySolver
 
@@ -38,7 +39,7 @@ def missed_limits(recipe: Recipe, solver: SolverSettings) -> tuple[str, ...]:
     if not len(loose):
         return ()
     slack = sp.csr_array((signs, (loose, np.arange(len(loose)))), shape=(len(rows), len(loose)))
-    free = Columns.continuous(np.zeros(len(columns)), columns.lower, columns.upper)
+    free = free_of_cost(columns)
     elastic = LazySolver(
         solver, Columns.joined([free, Columns.continuous(np.ones(len(loose)))]), rows.with_columns(slack)
     )

@@ -126,11 +126,12 @@ class Layout:
         def gathered(parts: Sequence[np.ndarray], added: np.ndarray) -> np.ndarray:
             return np.concatenate([*(part.ravel(order="F") for part in parts), added])
 
-        attributes = (
+        lower, upper, integer = (
             gathered([getattr(each, name) for each in unknowns], getattr(compiled.added, name))
             for name in ("lower", "upper", "integer")
         )
-        columns = Columns(compiled.cost[first:], *attributes)
+        dependent = [np.full(each.variable.size, each.dependent) for each in unknowns]
+        columns = Columns(compiled.cost[first:], lower, upper, integer, gathered(dependent, compiled.added.dependent))
         place = gathered(places, np.full(len(compiled.added), UNPLACED)).astype(np.int32)
         is_budget = gathered(
             [np.full(each.variable.size, each.level is Level.BUDGET) for each in unknowns],

@@ -15,6 +15,7 @@ from gsep.methods.linking import MasterPart
 from gsep.methods.partition import Duals, Partition
 from gsep.methods.recipes import LinkedRecipes
 from gsep.methods.reviewing import Refinement, Reviews, Verdict
+from gsep.methods.squares import refuse_large_squares
 from gsep.methods.subproblem import Answer, Integers, Request, Subproblem
 from gsep.methods.tabulation import Excerpt
 from gsep_solvers import SolverSettings
@@ -88,8 +89,13 @@ class Piece:
         """Show the incumbent to the blocks."""
         with CVXPY_LOCK:
             self._layout.assign(self._partition.values(incumbent))
+            solvers, part = [each.solver for each in self._partition.subproblems], self.describe()
+            master = [LazySolver(self._order.solver, part.columns, part.rows)] if len(part.columns) else []
+            if any(each.has_squares_as_cones for each in solvers + master):
+                for section in self._layout.sections:
+                    refuse_large_squares(section.contents)
             self._reviews = Reviews(self._model, self._layout.sections)
-        return self._reviews.verdict
+        return replace(self._reviews.verdict, solvers=frozenset(each.settings.name for each in solvers + master))
 
     def excerpts(self, duals: Duals | None) -> dict[int, Excerpt]:
         """The reviewed plan, by the number of its recipe. Without duals, its prices are unknown."""

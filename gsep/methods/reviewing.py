@@ -10,7 +10,6 @@ import numpy as np
 
 from gsep.methods.layout import Section
 from gsep.methods.recipes import LinkedRecipes
-from gsep.methods.squares import refuse_large_squares
 from gsep.methods.tabulation import Excerpt, excerpt_of, true_costs
 from gsep.model import Model, Review
 
@@ -28,14 +27,18 @@ class Refinement(Enum):
 
 @dataclass(frozen=True)
 class Verdict:
-    """A plan's true cost, and the kinds of refinement that its blocks offer."""
+    """A plan's true cost, the kinds of refinement that its blocks offer, and the solvers that found it."""
 
     cost: float
     offers: frozenset[Refinement]
+    solvers: frozenset[str] = frozenset()
 
     @staticmethod
     def joined(parts: Sequence[Verdict]) -> Verdict:
-        return Verdict(sum(each.cost for each in parts), frozenset().union(*(each.offers for each in parts)))
+        offers, solvers = (
+            frozenset().union(*(getattr(each, name) for each in parts)) for name in ("offers", "solvers")
+        )
+        return Verdict(sum(each.cost for each in parts), offers, solvers)
 
 
 class Reviews:
@@ -67,6 +70,5 @@ class Reviews:
 
 
 def _reviews(model: LinkedRecipes, section: Section) -> dict[str, Review]:
-    refuse_large_squares(section.contents)
     blocks = model.recipes[section.number].named_blocks if section.number < len(model.recipes) else []
     return {name: review for name, block in blocks if (review := block.review(Model(section.contents, name)))}

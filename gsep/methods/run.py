@@ -43,6 +43,7 @@ class Kept:
 
     cost: float = math.inf
     excerpts: Sequence[dict[int, Excerpt]] = ()
+    solvers: frozenset[str] = frozenset()
 
 
 @dataclass(eq=False)

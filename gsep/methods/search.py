@@ -74,7 +74,7 @@ class Search(ABC):
 
     def _kept(self, verdict: Verdict, duals: Sequence[Duals] | None) -> Kept:
         given: Sequence[Duals | None] = duals or [None] * len(self.parts)
-        return Kept(verdict.cost, self.pool.call_each(Piece.excerpts, given))
+        return Kept(verdict.cost, self.pool.call_each(Piece.excerpts, given), verdict.solvers)
 
     def refine(self, way: Refinement) -> bool:
         """Whether the blocks added anything."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gsep.errors import listed
+from gsep.errors import InputError, listed
 from gsep.methods.benders import Benders
 from gsep.methods.cluster import Cluster
 from gsep.methods.direct import Direct
@@ -21,11 +21,12 @@ from gsep.methods.refinement import prove
 from gsep.methods.run import Run, Stopped
 from gsep.methods.search import Search
 from gsep.methods.splitting import CannotSplit, NeedsOnePiece
+from gsep.methods.squares import has_squares_by_step
 from gsep.methods.tabulation import Excerpt, merged
 from gsep.methods.workers import connected
 from gsep.model.composition import Recipe
 from gsep.model.entries import Level
-from gsep_solvers import SolverSettings, Status
+from gsep_solvers import CannotSolve, SolverSettings, Status
 from gsep_solvers.from_cvxpy import CVXPY_LOCK
 
 # Sizes are counted in columns.
@@ -33,6 +34,7 @@ TINY = 1_500  # unless a gap is given, a refinement is carried to its end
 SMALL = 8_000  # one program is faster than Benders, and binaries may close a gap
 PIECE = 200_000  # compiled at once
 LARGEST_DIRECT = 3_000_000
+LARGEST_COLD = 1_000_000  # without warm starts, one program is faster for as long as it fits in memory
 SOLVER_MEMORY_BYTES = 600e6  # on each machine
 
 
@@ -49,16 +51,21 @@ def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[st
     model = LinkedRecipes([model]) if isinstance(model, Recipe) else model
     run.report("building")
     with _stopping_on_interrupt(run.limits.stop):
-        outcome = _solve(model, options, run)
+        try:
+            outcome = _solve(model, options, run)
+        except CannotSolve as error:
+            raise InputError(str(error)) from None
     run.best = _whole_plans(model, run.kept.excerpts)
     return outcome
 
 
 def _solve(model: LinkedRecipes, options: Options, run: Run) -> tuple[str, Status]:
-    sizes = [_size(recipe) for recipe in model.recipes]
+    sizes, are_cold = zip(*(_survey(recipe, options.solver) for recipe in model.recipes), strict=True)
     size, periods = sum(sizes), [recipe.horizon.period_count for recipe in model.recipes]
     is_large = sum(periods) > 1 and size > SMALL and model.recipes[0].formulation == "compact"
+    is_large &= options.solver.abilities.duals and (size > LARGEST_COLD or not any(are_cold))
     if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):
+        options.solver.check_ability(duals=True)
         try:
             status, has_integer_operation = _by_benders(model, options, run, sizes)
             is_stopped = run.limits.reached or run.why_stopped
@@ -85,12 +92,14 @@ def _solve(model: LinkedRecipes, options: Options, run: Run) -> tuple[str, Statu
         return "direct", stop.status
 
 
-def _size(recipe: Recipe) -> float:
-    """About how many columns the whole model has."""
+def _survey(recipe: Recipe, solver: SolverSettings) -> tuple[float, bool]:
+    """About how many columns the whole model has, and whether it is better off without Benders' warm starts."""
     with CVXPY_LOCK:
         contents = sample_of(recipe)
+        is_for_clarabel = has_squares_by_step(contents) and not any(each.integer.any() for each in contents.unknowns)
     columns = sum(each.variable.size for each in contents.unknowns if each.level is Level.STEP)
-    return columns * recipe.horizon.period_count / len(contents.steps.periods)
+    size = columns * recipe.horizon.period_count / len(contents.steps.periods)
+    return size, is_for_clarabel or not solver.abilities.warm_starts
 
 
 def _orders(

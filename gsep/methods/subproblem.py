@@ -147,6 +147,6 @@ def sharing_memory(columns: Columns, rows: Rows) -> tuple[Columns, Rows]:
         matrix.sum_duplicates()  # SciPy would else sort it in place some day, under the others' feet
         matrix.data, matrix.indices, matrix.indptr = shared(matrix.data), shared(matrix.indices), shared(matrix.indptr)
     columns = replace(
-        columns, lower=shared(columns.lower), upper=shared(columns.upper), integer=shared(columns.integer)
+        columns, **{name: shared(getattr(columns, name)) for name in ("lower", "upper", "integer", "dependent")}
     )
     return columns, replace(rows, rhs=shared(rows.rhs), kind=shared(rows.kind))

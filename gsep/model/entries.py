@@ -31,6 +31,7 @@ class Unknown:
     integer: np.ndarray
     labels: tuple[str, ...] | None
     steps: np.ndarray | None = None  # the step of each row
+    dependent: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,11 +80,13 @@ class Program(Scope):
         integer: bool = False,
         at: np.ndarray | None = None,
         per: Literal["step", "day", "scenario", "year"] = "step",
+        dependent: bool = False,
     ) -> Term:
         """A decision in each step, or only in the steps `at`, with a column for each name in `over`.
 
         `per` gives it a row for each day of each scenario, as `daily` has, or for each scenario; or no rows, for one
-        decision in the year. Unlike a capacity, `fix` leaves it free.
+        decision in the year. Unlike a capacity, `fix` leaves it free. `dependent` is a hint that equalities determine
+        it and that its limits seldom bind, as for flows, so that the solver need not see it; the optimum is the same.
         """
         if per not in ("step", "day", "scenario", "year") or (at is not None and per != "step"):
             raise self._error(f'{name!r} can be per "step", "day", "scenario" or "year", and `at` steps only per step')
@@ -93,7 +95,7 @@ class Program(Scope):
         rows = (len(steps),) if steps is not None else (len(self.steps.horizon.scenarios),) * (axis is Axis.SCENARIO)
         shape = rows if over is None else (*rows, len(over))
         variable = self._unknown(
-            name, shape, Level.YEAR if steps is None else Level.STEP, lower, upper, integer, over, steps
+            name, shape, Level.YEAR if steps is None else Level.STEP, lower, upper, integer, over, steps, dependent
         )
         if at is None or np.array_equal(at, every):
             self._along(axis if rows else Axis.NAME, variable)
@@ -233,6 +235,7 @@ class Program(Scope):
         integer: Term = False,
         labels: Sequence[str] | None = None,
         steps: np.ndarray | None = None,
+        dependent: bool = False,
     ) -> Term:
         if is_expression(lower) or is_expression(upper):
             raise self._error(f"the bounds of {name!r} must be numbers: use m.require for others")
@@ -242,7 +245,9 @@ class Program(Scope):
         name = self._contents.unique_name(self._block, "variable", name)
         variable = cp.Variable(shape, name=f"{self._block}.{name}")
         whole, names = np.broadcast_to(integer, shape), None if labels is None else tuple(labels)
-        self._contents.unknowns.append(Unknown(self._block, name, variable, level, low, high, whole, names, steps))
+        self._contents.unknowns.append(
+            Unknown(self._block, name, variable, level, low, high, whole, names, steps, dependent)
+        )
         return variable
 
     def _cost(self, term: str, amount: Term, hourly: Term) -> None:

@@ -2,11 +2,9 @@
 
 from gsep_solvers.interface import choose_solver, open_solver
 from gsep_solvers.program import Bounds, Limits, Program, Solution, Solved, Solver, Status, relative_gap
-from gsep_solvers.settings import OWN_SOLVERS as SOLVERS
 from gsep_solvers.settings import CannotSolve, SolverSettings
 
 __all__ = [
-    "SOLVERS",
     "Bounds",
     "CannotSolve",
     "Limits",

@@ -16,7 +16,7 @@ from gsep_solvers.settings import SolverSettings
 def distance_to_feasible(solver: LazySolver) -> LazySolver:
     """A program with the same rows, whose cost is the least total change of the parameters that makes them hold."""
     rows, count = solver.rows, solver.rows.coupling.shape[1]
-    columns = Columns.joined([_free_of_cost(solver.columns), Columns.continuous(np.ones(2 * count))])
+    columns = Columns.joined([free_of_cost(solver.columns), Columns.continuous(np.ones(2 * count))])
     return LazySolver(
         solver.settings, columns, rows.with_columns(sp.hstack([rows.coupling, -rows.coupling], format="csr"))
     )
@@ -36,7 +36,7 @@ def find_conflict(
     loosened = replace(both, kind=np.where(both.kind == EQUAL, AT_MOST, both.kind).astype(np.int8))
     loosened = loosened.with_columns(sp.csr_array(-1.0 * (both.kind != TAIL)[:, None]))
     settings = settings if settings.abilities.warm_starts else SolverSettings()  # the others may find no vertex
-    solver = LazySolver(settings, Columns.joined([_free_of_cost(columns), Columns.continuous(np.ones(1))]), loosened)
+    solver = LazySolver(settings, Columns.joined([free_of_cost(columns), Columns.continuous(np.ones(1))]), loosened)
     found = solver.solve(limits)
     if not found.has_point or found.cost <= 1e-9 * solver.scale.amount:
         return None
@@ -45,5 +45,5 @@ def find_conflict(
     return np.unique(origin[binding]), np.sign(pressure * (np.abs(pressure) > 1e-9)).astype(int)
 
 
-def _free_of_cost(columns: Columns) -> Columns:
+def free_of_cost(columns: Columns) -> Columns:
     return replace(columns, cost=np.zeros(len(columns)), integer=np.zeros(len(columns), dtype=bool))

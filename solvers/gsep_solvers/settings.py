@@ -10,7 +10,12 @@ from typing import Any
 OWN_SOLVERS = ("highs", "scip")  # called directly; any other is reached through CVXPY
 FOR_SQUARES = "clarabel"  # comes with CVXPY
 _WITHOUT_DUALS = ("cbc", "glpk_mi", "ecos_bb")
-_FAULTS = {"integers": "whole numbers", "cones": "cones, or squares in constraints", "squares": "squares in its cost"}
+_FAULTS = {
+    "duals": "gives no duals, which Benders needs",
+    "cones": "takes no cones, or squares in constraints, and the model has some",
+    "squares": "takes no squares, and the model's cost has some",
+    "integers": "takes no integers, and the model has some: whole units, integer commitment or the literal form",
+}
 
 
 class CannotSolve(ValueError):
@@ -45,8 +50,8 @@ class SolverSettings:
         needed = [each.name for each in fields(Abilities) if needs.get(each.name)]
         able = [name for name, can in installed_solvers().items() if all(getattr(can, each) for each in needed)]
         if self.name not in able:
-            lacking = " and ".join(_FAULTS[each] for each in needed if not getattr(self.abilities, each))
-            raise CannotSolve(f"The model has {lacking}, which {self.name} cannot take. Use one of {', '.join(able)}.")
+            fault = next(_FAULTS[each] for each in needed if not getattr(self.abilities, each))
+            raise CannotSolve(f"The solver {self.name} {fault}. Use one of {', '.join(able)}.")
 
 
 @cache

@@ -225,7 +225,8 @@ def test_a_square_holds_at_any_size_that_is_allowed(way, rating_mw):
     assert plan.cost.total == pytest.approx(100 * rating_mw, rel=1e-4)
 
 
-def test_a_square_too_large_to_resolve_is_refused_and_a_scaled_one_is_right():
+@pytest.mark.parametrize("typical_mwh", [1, 1e6])
+def test_the_square_of_a_yearly_sum_is_right_however_it_is_scaled(typical_mwh):
     def planner(typical_mwh):
         @block()
         def coal(m):
@@ -235,10 +236,8 @@ def test_a_square_too_large_to_resolve_is_refused_and_a_scaled_one_is_right():
 
         return system([300], [unit("gas", 600, 40)], coal, weight=8760)
 
-    with pytest.raises(gsep.InputError, match="'fuel' squares an amount above 10,000"):
-        planner(1).solve()
     # Its marginal cost meets that of gas at 150 MW, and averages half of it up to there.
-    assert planner(1e6).solve().cost.total == pytest.approx(8760 * 150 * (20 + 40), rel=5e-4)
+    assert planner(typical_mwh).solve().cost.total == pytest.approx(8760 * 150 * (20 + 40), rel=5e-4)
 
 
 def test_a_blocks_tallies_count_in_its_margin():

@@ -74,7 +74,7 @@ class Batch(Generic[Kind]):
         tasks = {}
         for position, job in jobs.items():
             options = {**self._options, **job.options}
-            name = fingerprint((replace(job.planner, warnings=()), _DEFAULTS | options))
+            name = fingerprint((replace(job.planner, warnings=()), _DEFAULTS | options | {"log": False}))
             alike[name].append(position)
             tasks[name] = partial(_solve, job.planner, options)
 
