@@ -64,6 +64,9 @@ class Files:
 
     def put(self, written: str, content: Any) -> bool:
         """Take a setting, or a section of them. False if it is not about files."""
+        if astray := re.fullmatch(rf"(?:({'|'.join(SERIES_TABLES)})\.)?(?:(encoding)|time_?zone)", written):
+            line = f"files.{astray[1] or 'demand'}.{astray[2] or 'time_zone'}"
+            raise InputError(Problem(f"There is no setting {quoted(written)}.", f"Did you mean {line!r}?"))
         entries = [(_KEY.fullmatch(key), value) for key, value in _leaves(written, content)]
         if not all(parts for parts, _ in entries):
             return False

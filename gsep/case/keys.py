@@ -83,7 +83,10 @@ def read_keys(
         raise InputError(table.problem(None, None, f"Its key columns are {listed(positions)}.", _KEYS_WANTED))
     convention, position = _convention(table, positions, timing, settings, log), positions[timing[0]]
 
-    if timing == ["day", "hour"] and ":" not in texts["hour"][0] and settings.stamps is None:
+    is_numbered = timing == ["day", "hour"] and ":" not in texts["hour"][0]
+    if is_numbered and convention.zone and convention.zone.clocks and convention.marks_ends is None:
+        convention = replace(convention, marks_ends=_number_ends(texts["day"], texts["hour"]))
+    if is_numbered and convention.marks_ends is None:
         if convention.zone and (convention.zone.clocks or settings.time_zone):
             text = f"Its steps are numbered, not stamped, so the time zone {convention.zone.name} is not used."
             cure = f"If they are the hours' ends, from 1, add to case.toml: {settings.line('stamps', 'end')}"
@@ -114,6 +117,14 @@ def _scenarios(table: Table, positions: dict[str, int]) -> np.ndarray | None:
     return np.array(table.texts(positions["scenario"]), dtype=object) if "scenario" in positions else None
 
 
+def _number_ends(days: list[str], hours: list[str]) -> bool | None:
+    """Whether hours beside dates are ends, from 1 to 24, or starts, from 0 to 23. None if they are neither."""
+    if not all(re.fullmatch(r"\d{4}-\d\d-\d\d", day) for day in set(days)):
+        return None
+    numbers = {hour.zfill(2) for hour in set(hours)}
+    return next((bool(first) for first in (0, 1) if numbers == {f"{first + n:02}" for n in range(24)}), None)
+
+
 def _stamps(texts: dict[str, list[str]], timing: list[str], is_hourly: bool) -> list[str] | None:
     """Each row's date and time as one text. `is_hourly` says that a bare number is an hour on the clock."""
     if timing == ["timestamp"] or (timing == ["day"] and any(":" in text for text in texts["day"][:2])):
@@ -121,6 +132,8 @@ def _stamps(texts: dict[str, list[str]], timing: list[str], is_hourly: bool) -> 
     if timing not in (["day", "hour"], ["day", "timestamp"]):
         return None
     times = texts[timing[1]]
+    if len({time.partition("-")[2] for time in set(times)}) > 2:  # too many for offsets, so these are intervals
+        times = [re.sub(" ?- ?", " - ", time) for time in times]
     if is_hourly:
         times = [re.sub(r"^(\d\d?)(?![\d:])", r"\1:00", time) for time in times]
     if not re.match(r"\d\d?:", times[0]):

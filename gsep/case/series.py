@@ -172,6 +172,14 @@ def read_named_series(source: Source, used: Collection[str], log: ProblemLog, pa
     if (opened := open_series(source, part, used, "", log)) is None:
         return None
     table, keys, columns = opened
+    chosen = source.files.of(part).columns
+    if chosen or (used and keys and keys.clock and keys.clock.convention.is_published):
+        ignored = [name for name in columns if name not in used and name not in chosen]
+        columns = {name: column for name, column in columns.items() if name not in ignored}
+        if ignored and not chosen:
+            line = source.files.of(part).column_line(min(set(used) - set(columns) or used), ignored[-1])
+            cure = f"To read one under another name, add to case.toml a line such as: {line}"
+            log.warnings.append(table.problem(None, None, f"No cell names {listed(ignored)}, which is ignored.", cure))
     values, positions = _read_values(table, list(columns.values()), log), [each.position for each in columns.values()]
     log_cells(table, positions, np.isinf(values), "{} cannot stand in a series.", "Give a finite number.", log)
     return Series(table, keys, list(columns), values)

@@ -244,6 +244,19 @@ def test_the_settings_say_what_the_stamps_leave_open(tmp_path):
     assert demand(planner)["a"].to_dict() == {("2023-01-02", hour): hour for hour in range(1, 25)}
 
 
+@pytest.mark.parametrize("hour", ["{0}", "{1}", "{0:02}:00-{1:02}:00"])
+def test_hours_in_a_column_of_their_own_keep_their_zone(tmp_path, hour):
+    rows = [f"2023-06-{12 + n // 24},{hour.format(n % 24, n % 24 + 1)},{max(n - 22, 0) / 1000}" for n in range(120)]
+    planner = read(tmp_path, **SUNNY | {"profiles": table("date,hour (UTC),sun", rows)}, demand=LOCAL)
+    assert sun(planner) == list(range(72))
+
+
+def test_the_settings_serve_series_csv_too(tmp_path):
+    settings = 'files.series.columns.price = "load"'
+    planner = read(tmp_path, **ONE_BUS, demand=LOCAL, series=entsoe_labelled(JUNE), settings=settings)
+    assert planner.series.to_dict("list") == {"price": list(range(72))}
+
+
 def test_a_workbook_takes_the_same_settings(tmp_path):
     sheets = {
         "settings": [["key", "value"], ["format", 1], ["files.demand.columns.St. Louis", "ND"]],
@@ -272,6 +285,7 @@ LOAD = 'files.demand.columns.a = "load"\n'
         (aemo(steps("2023-03-26", "UTC")), LOAD + 'files.demand.time_zone = "Europe/Berlin"', "skip 2023-03-26 02:00"),
         (NAIVE, 'files.demand.time_zone = "Berlin"', "time_zone cannot be 'Berlin'"),
         (NAIVE, 'files.demand.timezone = "UTC"', "Did you mean 'time_zone'?"),
+        (NAIVE, '[profiles]\ntimezone = "UTC"', "Did you mean 'files.profiles.time_zone'?"),
         (NAIVE, 'files.demnd.time_zone = "UTC"', "has no such table"),
         (NAIVE, 'files.demand.columns = "a"', 'Write files.demand.columns.north = "its header"'),
         (NAIVE, LOAD, "no columns 'load'"),

@@ -140,6 +140,8 @@ def _log_unknown(table: Table, positions: list[int], absent: Mapping[str, Spec],
             cure = f"If it is meant to count, give it as {like[0]}: {absent[like[0]].doc}"
             log.warnings.append(table.problem(None, position, "This column is unknown, and is ignored.", cure))
         elif (cure := suggest(header[:100], absent)).startswith("Did you mean"):
+            units = [spec.unit for name, spec in absent.items() if spec.unit and repr(name) in cure]
+            cure += "".join(f" Its unit is {unit}." for unit in units)
             log.warnings.append(table.problem(None, position, "This column is unknown, and is ignored.", cure))
         else:
             unrelated.append(position)
