@@ -1,4 +1,5 @@
 from . import modelling as modelling
+from .analysis.alternatives import alternative as alternative
 from .analysis.compare import out_of_sample as out_of_sample
 from .analysis.revenues import revenues as revenues
 from .analysis.sampling import sample_outages as sample_outages
@@ -18,8 +19,12 @@ from .blocks.demand import DemandBlock as DemandBlock
 from .blocks.events import EventBlock as EventBlock
 from .blocks.frequency import FrequencyBlock as FrequencyBlock
 from .blocks.generators import GeneratorBlock as GeneratorBlock
+from .blocks.limits import Limit as Limit
+from .blocks.limits import LimitBlock as LimitBlock
 from .blocks.network import NetworkBlock as NetworkBlock
 from .blocks.policy import PolicyBlock as PolicyBlock
+from .blocks.reserves import Reserve as Reserve
+from .blocks.reserves import ReserveBlock as ReserveBlock
 from .blocks.storage import StorageBlock as StorageBlock
 from .case.export import export_model as export_model
 from .case.importers import from_matpower as from_matpower

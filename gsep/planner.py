@@ -203,6 +203,7 @@ class Planner:
             method=method,
             formulation=recipe.formulation,
             seconds=0.0,
+            figures=figures,
             interrupted=run.limits.stop.is_set(),
         )
         findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]

@@ -33,22 +33,24 @@ def revenues(plan: Plan) -> pd.DataFrame:
     - `energy_revenue`: net output at its bus's price; for a line, flow times the difference in price.
     - `response_revenue`: the response that it holds, at the price of covering outages and of limiting the nadir.
     - `inertia_revenue`: its inertia at the price of inertia.
-    - `policy_revenue`: its part in a CO2 cap, a renewable share and a reserve margin, at their shadow prices.
+    - `policy_revenue`: its part in a CO2 cap, a renewable share, a reserve margin and limits, at their prices.
+    - `reserve_revenue`, where there are reserves: what it holds of each, at their prices.
     - `outage_cost`: what its own outages cost the system, at the margin.
     - `cost`: its annuity, upkeep, running cost, commitment and CO2 charge.
-    - `margin`: the four revenues less the two costs. It is NaN where a user's block keeps no record.
+    - `margin`: the revenues less the two costs. It is NaN where a user's block keeps no record.
+
+    What rests on a price that is absent is NaN. A block adds revenues through a table "NAME.payments", with the columns
+    `table` and `name` for the asset, and others whose names end in `_revenue`.
     """
     check_type(plan, Plan)
     system = System(plan)
-    recorded = pd.concat([_generators(system), _stores(system), _lines(system), _users_blocks(system)])
-    table = (
-        pd.concat([recorded, *_outages(system), *_other_response(system)])
-        .groupby(level=["kind", "name"], sort=False)
-        .sum()
-    )
-    table = table.reindex(columns=[*REVENUES, *COSTS], fill_value=0.0).astype(float)
-    table.loc[~table.index.isin(recorded.index), ["energy_revenue", "cost"]] = np.nan
-    table["margin"] = table[list(REVENUES)].sum(axis=1, skipna=False) - table[list(COSTS)].sum(axis=1)
+    recorded = [_generators(system), _stores(system), _lines(system), _users_blocks(system)]
+    parts = [*recorded, *_outages(system), *_other_response(system), *_payments(system)]
+    earned = list(dict.fromkeys([*REVENUES, *(name for part in parts for name in part.columns if name not in COSTS)]))
+    table = pd.concat(part.reindex(columns=[*earned, *COSTS], fill_value=0.0) for part in parts).astype(float)
+    table = table.groupby(level=["kind", "name"], sort=False).sum(skipna=False)
+    table.loc[~table.index.isin(pd.concat(recorded).index), ["energy_revenue", "cost"]] = np.nan
+    table["margin"] = table[earned].sum(axis=1, skipna=False) - table[list(COSTS)].sum(axis=1, skipna=False)
     labels = plan.capacity.set_index("kind", append=True).swaplevel()[["bus", "technology"]]
     return labels.reindex(table.index, fill_value="").join(table).reset_index("kind")
 
@@ -57,9 +59,24 @@ def _rows(assets: Sequence[Asset], **columns: np.ndarray | list[float]) -> pd.Da
     return pd.DataFrame(columns, pd.MultiIndex.from_tuples(assets, names=["kind", "name"]))
 
 
+def _prices(plan: Plan, name: str, columns: Sequence[str]) -> np.ndarray:
+    """0 for what the plan had no need of, and NaN where its price is unknown."""
+    is_absent = name in plan.figures.get("absent_prices", {})
+    prices = step_values(plan, name, columns, optional=is_absent or name != "prices")
+    return np.full(prices.shape, np.nan) if is_absent else prices
+
+
+def _payments(system: System) -> Iterator[pd.DataFrame]:
+    for name, paid in system.plan.tables.items():
+        if name.endswith(".payments") and len(paid := paid[paid["table"] != "buses"]):
+            found = zip(paid["table"], paid["name"], owners(system, list(paid["name"])), strict=True)
+            assets = [("line", asset) if table == "lines" else owner for table, asset, owner in found]
+            yield _rows(assets, **{column: paid[column].to_numpy() for column in paid if column.endswith("_revenue")})
+
+
 def _worth(system: System, amounts: np.ndarray, prices: str, bus: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """The yearly worth of each column of amounts, at the prices of its bus. Prices that the plan lacks are 0."""
-    by_bus = step_values(system.plan, prices, system.buses, optional=prices != "prices")
+    """The yearly worth of each column of amounts, at the prices of its bus."""
+    by_bus = _prices(system.plan, prices, system.buses)
     return np.asarray(system.calendar.expected_hours @ (amounts * by_bus[:, bus]))
 
 
@@ -71,7 +88,8 @@ def _annuity_per_mw(system: System, assets: Assets, price: str = "investment_per
 def _shadow_price(plan: Plan, limit: str, *policies: PolicyBlock) -> float:
     """That of some policies, or else of all."""
     names = (each.name for each in policies or plan.planner.find(PolicyBlock))
-    return sum(figure(plan, "shadow_prices", limit if n == "policy" else f"{n}.{limit}", absent=0.0) for n in names)
+    keys, absent = [limit if n == "policy" else f"{n}.{limit}" for n in names], plan.figures.get("absent_prices", {})
+    return sum(figure(plan, "shadow_prices", key, absent=np.nan if key in absent else 0.0) for key in keys)
 
 
 def _policy_revenue(plan: Plan, renewable_mwh: np.ndarray, firm_mw: np.ndarray, co2_tonnes: np.ndarray) -> np.ndarray:
@@ -179,12 +197,12 @@ def _outages(system: System) -> list[pd.DataFrame]:
     held_mw = step_values(plan, "response_mw", keys)
     bus = positions(system.buses, buses, "responders names the bus")
     # A unit cannot cover its own loss, though it can cover that of the other units in its row.
-    own_price = step_values(plan, "outage_prices", keys, optional=True) / units.reindex(keys, fill_value=1).to_numpy()
+    own_price = _prices(plan, "outage_prices", keys) / units.reindex(keys, fill_value=1).to_numpy()
     earned = _worth(system, held_mw, "response_prices", bus) - hours @ (held_mw * own_price)
     earned += np.where(
         has_droop, *(_worth(system, held_mw, f"nadir_{kind}_prices", bus) for kind in ("governor", "fast"))
     )
-    prices = step_values(plan, "outage_prices", tripping, optional=True)
+    prices = _prices(plan, "outage_prices", tripping)
     caused = hours @ (prices * step_values(plan, "outage_loss", tripping))
     return [_rows(owners(system, keys), response_revenue=earned), _rows(owners(system, tripping), outage_cost=caused)]
 
@@ -201,7 +219,7 @@ def _other_response(system: System) -> Iterator[pd.DataFrame]:
 def owners(system: System, keys: Sequence[str]) -> list[Asset]:
     """The asset behind each key of a response or a trip. One whose block cannot be told stands alone, with no kind."""
     rows, units, blocks = system.generators, system.units, system.unknown_blocks
-    known = {name: (name, name) for name in blocks}
+    known = {name: (name, name) for name in blocks} | {name: ("generator", name) for name in rows.names}
     known |= {name: ("generator", rows.names[row]) for name, row in zip(units.names, units.row, strict=True)}
     known |= {name: ("storage", name) for name in system.stores.names}
 

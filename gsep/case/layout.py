@@ -17,8 +17,10 @@ from gsep.blocks.demand import DemandBlock
 from gsep.blocks.events import EventBlock
 from gsep.blocks.frequency import FrequencyBlock
 from gsep.blocks.generators import GeneratorBlock
+from gsep.blocks.limits import LimitBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.policy import PolicyBlock
+from gsep.blocks.reserves import ReserveBlock
 from gsep.blocks.storage import StorageBlock
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, listed
@@ -41,6 +43,8 @@ BUILT_IN: tuple[type[Block], ...] = (
     CommitmentBlock,
     FrequencyBlock,
     PolicyBlock,
+    ReserveBlock,
+    LimitBlock,
 )
 
 CASE_FORMAT = 1

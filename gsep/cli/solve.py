@@ -7,6 +7,8 @@ import json
 import secrets
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,6 +45,16 @@ def solve(
     peak: options.Peak = False,
     fix: options.Fix = None,
     at_least: options.AtLeast = None,
+    minimise: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AMOUNT", help="Find the plan with the least of this: generators[technology=wind].built_mw."
+        ),
+    ] = None,
+    maximise: Annotated[str | None, typer.Option(metavar="AMOUNT", help="Or with the most of it.")] = None,
+    within: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="How much more than the optimum that plan may cost: 5%.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="RESULT", help="Write the result to this folder.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -56,11 +68,12 @@ def solve(
     if out:
         check_destination(out, holding="summary.json")
     planner = load(case, overrides, blocks, days, peak)
+    run = _alternative(planner, minimise, maximise, within) if minimise or maximise or within else planner.solve
     warn(*planner.warnings)
     fixed, least = (read_decisions(path) if path else None for path in (fix, at_least))
     try:
         with using_solver(solver, solver_options, log) as choice, showing_progress() as progress:
-            plan = planner.solve(
+            plan = run(
                 **choice,
                 formulation=formulation,
                 method=method,
@@ -100,6 +113,18 @@ def solve(
         err.print(f"The result is in {out}", soft_wrap=True)
     if plan.interrupted:
         raise typer.Exit(INTERRUPTED)
+
+
+def _alternative(
+    planner: Planner, minimise: str | None, maximise: str | None, within: str | None
+) -> Callable[..., Plan]:
+    from gsep.analysis.alternatives import alternative
+
+    try:
+        share = float((within or "").strip().removesuffix("%")) / (100 if "%" in (within or "") else 1)
+    except ValueError:
+        raise InputError("--within must say how much more an alternative may cost. Give a share, such as 5%.") from None
+    return partial(alternative, planner, minimise=minimise, maximise=maximise, within=share)
 
 
 def _save(plan: Plan, folder: Path) -> None:

@@ -32,6 +32,9 @@ def settle_claims(contents: Contents) -> None:
                 _fit(m, f"claims_{direction}_within_headroom_{number}", room, claims, held_mw, mw)
                 if mwh is not None and (lasting := [each for each in claims if each.hours]):
                     _fit(m, f"claims_{direction}_within_energy_{number}", room, lasting, held_mwh, mwh)
+                m.table(f"claimed_{direction}_mw", held_mw, over=room.keys)
+                if mwh is not None:
+                    m.table(f"claimed_{direction}_mwh", held_mwh, over=room.keys)
                 taken = {f"{direction}_mw": held_mw} | ({"energy_mwh": held_mwh} if direction == "up" else {})
                 _take_from_offers(contents, room, taken)
 

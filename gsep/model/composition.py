@@ -22,6 +22,10 @@ from gsep.model.model import Model
 from gsep.model.program import define_cost
 
 
+class Objective(Block):
+    """A block whose cost terms are minimised in place of all others, which `m.cost` still holds."""
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """All that it takes to build a model, for any of its periods and on any machine."""
@@ -32,7 +36,6 @@ class Recipe:
     formulation: str
     given: Given | None
     in_one_piece: bool = False
-    objective: str | None = None  # as in Contents
     series: Any = None
 
     @property
@@ -43,6 +46,10 @@ class Recipe:
     @property
     def splits_by_day(self) -> bool:
         return not self.in_one_piece and all(block.splits_by_day for block in self.blocks)
+
+    @property
+    def objective(self) -> str | None:
+        return next((name for name, block in self.named_blocks if isinstance(block, Objective)), None)
 
     def compose(self, periods: Sequence[int]) -> Contents:
         steps, blocks = Steps(self.horizon, tuple(periods)), dict(self.named_blocks)

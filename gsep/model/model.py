@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from gsep.errors import listed, suggest
+from gsep.errors import listed
 from gsep.fields import table_specs
 from gsep.model.algebra import Term, incidence
 from gsep.model.axes import Axis
@@ -40,9 +40,10 @@ class Model(Program, Postings):
         wanted = pd.Index(known if assets is None else as_names(assets), dtype=object)
         if not sources or len(missing := wanted.difference(known, sort=False)):
             names = {each.name for each in self.find(Quantity)}
-            cure = f"it has {listed(known)}" if known else f"look it up in couple. {suggest(name, sorted(names))}"
+            early = "look it up in couple" if self._contents.phase in ("declare", "revise") else ""
+            cure = f"it has {listed(known)}" if known else early or f"there are {listed(sorted(names), 20)}"
             fault = f"no earlier pass posted {name!r}" + (f" for {listed(missing)}" if sources else "")
-            raise self._error(f"{fault}; {cure.rstrip('. ')}")
+            raise self._error(f"{fault}; {cure}")
         unique = wanted.unique()
         sources = [each for each in sources if unique.isin(each.labels).any()] or sources[:1]
         found: Term = sum(each.values @ incidence(unique.get_indexer(each.labels), len(unique)) for each in sources)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gsep.analysis.readback.assets import Stores
+from gsep.analysis.readback.headroom import Headroom
 from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import positions, record_table, step_values
 from gsep.blocks.contingency import ContingencyBlock
@@ -46,11 +47,15 @@ class Response:
 
         reach_mw = gain * self.max_deviation_hz
         self.responds = (stores.field("responds") > 0) & settings.storage_response  # of each store
-        store_up_mw = _sustained_mw(stores, settings.response_hours, system.calendar.step_hours) - stores.net_mw
-        store_down_mw = stores.power_mw + stores.net_mw
-        up_mw = [np.minimum(reach_mw, units.available_mw - units.output_mw), self.responds * store_up_mw]
-        down_mw = [np.minimum(reach_mw, units.output_mw - units.floor_mw), self.responds * store_down_mw]
-        self.up_mw, self.down_mw = np.hstack(up_mw).clip(min=0), np.hstack(down_mw).clip(min=0)
+        room = Headroom(system)
+        up_mw, down_mw = (room.mw[way] - room.claimed_mw[way] for way in ("up", "down"))
+        held_mwh = room.claimed_mwh["up"][:, self.is_store]
+        lasting_mw = (
+            _sustained_mw(stores, held_mwh, settings.response_hours, system.calendar.step_hours) - stores.net_mw
+        )
+        up_mw = np.minimum(up_mw, np.hstack([reach_mw, self.responds * lasting_mw]))
+        down_mw = np.minimum(down_mw, np.hstack([reach_mw, np.where(self.responds, np.inf, 0 * lasting_mw)]))
+        self.up_mw, self.down_mw = up_mw.clip(min=0), down_mw.clip(min=0)
 
         known = set(self.names)
         self.unknown_governors, _, self.recorded_governor_mw = _unknown_responders(system, known, has_droop=True)
@@ -80,14 +85,14 @@ def response_of(system: System) -> Response | None:
     return next((Response(system, rules) for rules in system.plan.planner.find(ContingencyBlock)), None)
 
 
-def _sustained_mw(stores: Stores, response_hours: float, step_hours: float) -> np.ndarray:
-    """The highest net output that each store can keep up for the time of a response."""
+def _sustained_mw(stores: Stores, held_mwh: np.ndarray, response_hours: float, step_hours: float) -> np.ndarray:
+    """The highest net output that each store can keep up for the time of a response, with what reserves leave it."""
     usable_mwh = stores.level_before_mwh - stores.field("min_soc") * stores.energy_mwh
-    deliverable_mwh = stores.field("discharge_efficiency") * usable_mwh
+    deliverable_mwh = stores.field("discharge_efficiency") * usable_mwh - held_mwh
     budget_mwh = deliverable_mwh + stores.net_mw * (response_hours - step_hours)
     if response_hours < step_hours:
         budget_mwh = np.minimum(budget_mwh, deliverable_mwh)
-    return np.asarray(np.minimum(stores.power_mw, budget_mwh / response_hours))
+    return np.asarray(budget_mwh / response_hours)
 
 
 def _unknown_responders(

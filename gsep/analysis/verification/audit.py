@@ -14,8 +14,10 @@ from gsep.analysis.readback.system import System
 from gsep.analysis.verification.capacities import check_capacities
 from gsep.analysis.verification.costs import check_costs
 from gsep.analysis.verification.first_seconds import check_first_seconds
+from gsep.analysis.verification.limits import check_limits
 from gsep.analysis.verification.log import Log
 from gsep.analysis.verification.outages import Outages, check_outages
+from gsep.analysis.verification.reserves import check_reserves
 from gsep.analysis.verification.schedule import check_schedule
 from gsep.analysis.verification.summary import check_summary
 from gsep.analysis.verification.yearly import check_energy_limits, check_policy, check_wear
@@ -34,6 +36,8 @@ _AUDITS: tuple[tuple[type, Callable[[System, Log], None]], ...] = (
     (object, check_capacities),
     (object, check_schedule),
     (object, check_energy_limits),
+    (object, check_reserves),
+    (object, check_limits),
     (PolicyBlock, check_policy),
     (ContingencyBlock, check_outages),
     (FrequencyBlock, check_first_seconds),
