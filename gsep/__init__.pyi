@@ -56,5 +56,6 @@ from .model.ledgers import Headroom as Headroom
 from .plan import Plan as Plan
 from .planner import Planner as Planner
 from .report.page import write_report as write_report
+from .schema import ResultTable as ResultTable
 
 __version__: str

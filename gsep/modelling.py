@@ -59,6 +59,7 @@ from gsep.model.plants import (
 from gsep.model.products import product
 from gsep.model.small_programs import solve_lp
 from gsep.plan import Plan
+from gsep.schema import ResultTable
 from gsep.selection import blocks_of, records_of
 
 __all__ = [
@@ -94,6 +95,7 @@ __all__ = [
     "Quantity",
     "Responders",
     "Response",
+    "ResultTable",
     "Review",
     "SeparateUnits",
     "Steps",

@@ -6,17 +6,14 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from gsep.horizon import STEP_KEYS
+from gsep.schema import Schema
 from gsep.verdict import Verdict
-
-if TYPE_CHECKING:
-    from gsep.planner import Planner
-    from gsep.report.plots import Plots
 
 RESULT_FORMAT = 1
 
@@ -59,10 +56,11 @@ class Plan:
 
     `status` is "optimal" if the cost is within the requested gap of `bound`, below which no plan can cost, and
     "feasible" if not. `capacity` has a row for each asset. `tables` holds every other table by name, and `figures` the
-    blocks' own figures, as they stand in `summary`. `blocks` names the class of each block that was solved.
+    blocks' own figures, as they stand in `summary`. `blocks` names the class of each block that was solved, and
+    `schema` holds what they declare of their tables and cost terms.
     """
 
-    planner: Planner
+    planner: Any  # a Planner, whose module imports this one
     status: str
     bound: float
     cost: Cost
@@ -76,6 +74,7 @@ class Plan:
     figures: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     interrupted: bool = False
+    schema: Schema = field(default_factory=Schema)
 
     dispatch = _step_table("dispatch", "MW from each generator, and net from each store.")
     charging = _step_table("charging", "MW that each store charges.")
@@ -99,9 +98,7 @@ class Plan:
     @cached_property
     def verdict(self) -> Verdict:
         """What was planned for, what was not, and what a screen finds there. Print it, or read its `findings`."""
-        from gsep.analysis.screening import verdict_of
-
-        return verdict_of(self)
+        return cast(Verdict, self.planner._views.verdict_of(self))
 
     @property
     def contingencies(self) -> pd.DataFrame:
@@ -136,6 +133,7 @@ class Plan:
             "seconds": self.seconds,
             "interrupted": self.interrupted,
             "cost": {"total": self.cost.total, **self.cost},
+            "cost_labels": dict(self.schema.cost_labels),
             "built_mw": {},
             "built_storage_mw": 0.0,
             "built_storage_mwh": 0.0,
@@ -146,16 +144,12 @@ class Plan:
         }
 
     @property
-    def plot(self) -> Plots:
-        """The report's charts, each a method that returns a plotly figure."""
-        from gsep.report.plots import Plots
-
-        return Plots(self)
+    def plot(self) -> Any:
+        """The report's charts, as `Plots`: each is a method that returns a plotly figure."""
+        return self.planner._views.plots_of(self)
 
     def __repr__(self) -> str:
         return f"<Plan {self.planner.name!r}: {self.status}, cost {self.cost.total:,.0f} a year, gap {self.gap:.2g}>"
 
     def _repr_html_(self) -> str:
-        from gsep.report.notebook import summary_html
-
-        return summary_html(self)
+        return str(self.planner._views.html_of(self))

@@ -10,11 +10,12 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import joblib
 import pandas as pd
 
+from gsep import views
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, SolveError, listed, suggest, untold
 from gsep.horizon import Horizon, as_series_table
@@ -24,7 +25,7 @@ from gsep.methods.earlier_plan import missed_limits, repricing_warnings
 from gsep.methods.plain import plain_problem
 from gsep.methods.run import Progress, Run
 from gsep.model import Model
-from gsep.model.block import Block, block_name
+from gsep.model.block import Block, block_name, with_schema
 from gsep.model.composition import Recipe
 from gsep.model.contents import PLANNER
 from gsep.model.fixing import Given, decisions_of
@@ -70,6 +71,7 @@ class Planner:
     _: KW_ONLY
     series: Any = field(default=None, repr=False, compare=False)
     lacks: Mapping[str, str] = field(default_factory=dict, hash=False)
+    _views: ClassVar[Any] = views
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "blocks", tuple(self.blocks))
@@ -213,9 +215,7 @@ class Planner:
             tables |= found.tables
             doubts += found.warnings
         return replace(
-            plan,
-            tables=tables,
-            figures=figures,
+            with_schema(replace(plan, tables=tables, figures=figures)),
             warnings=(*self.warnings, *untold(doubts, self.warnings)),
             seconds=time.monotonic() - run.started,
         )

@@ -1,60 +1,80 @@
 """Imports run one way."""
 
 import ast
+import graphlib
 
 import pytest
 
 import gsep
 from tests.support import ROOT
 
-# A module may import from its own package, and from those in earlier groups.
+# A module may import from its own group, if that is of one package, and from earlier groups.
 LAYERS = [
     {"errors", "spelling", "wording"},
     {"fields", "verdict"},
     {"assets", "economics", "horizon", "selection"},
-    {"references"},
+    {"references", "schema"},
     {"plan"},
     {"model"},
     {"modelling"},
     {"blocks", "methods"},
+    # What reads one plan lies below the Planner, which hands it to each Plan; what solves, or opens folders, above.
+    {"case.arguments"},
+    {"analysis.readback", "analysis.screening", "analysis.verification", "analysis.revenues", "analysis.swing"},
+    {"report"},
+    {"views"},
     {"planner"},
     {"case"},
     {"analysis", "testing"},
-    {"report"},
+    {"report.page", "report.batches", "report.comparison"},
     {"cli"},
     {"__main__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
-# `plan.plot`, and a Plan's summary in a notebook, import their code when they are first used.
-CONVENIENCES = {("plan", "gsep.report.plots"), ("plan", "gsep.report.notebook"), ("plan", "gsep.analysis.screening")}
+MODULES = {
+    ".".join(path.relative_to(base).with_suffix("").parts).removesuffix(".__init__"): path
+    for base, package in ((ROOT, "gsep"), (ROOT / "solvers", "gsep_solvers"))
+    for path in (base / package).rglob("*.py")
+}
 
 
 def imports(path):
-    def walk(node):
+    """Every module that a file imports: at its top, inside a function, or for annotations alone."""
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
-            yield node.module
-        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            for child in ast.iter_child_nodes(node):
-                yield from walk(child)
-
-    return set(walk(ast.parse(path.read_text(encoding="utf-8"))))
+            package = path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "solvers") : -node.level or 0]
+            module = ".".join([*package, *filter(None, [node.module])])
+            found |= {part if (part := f"{module}.{alias.name}") in MODULES else module for alias in node.names}
+    return found
 
 
 def imports_of(folder):
     return {(path.relative_to(ROOT), name) for path in (ROOT / folder).rglob("*.py") for name in imports(path)}
 
 
+def layer_of(module):
+    parts = module.split(".")[1:]
+    return ".".join(parts[:2]) if ".".join(parts[:2]) in RANK else "".join(parts[:1])
+
+
 def test_imports_run_one_way():
     wrong = []
-    for path, name in imports_of("gsep"):
-        own, (package, _, rest) = path.with_suffix("").parts[1], name.partition(".")
-        other = rest.partition(".")[0]
-        is_below = other == own or RANK.get(other, len(LAYERS)) < RANK.get(own, -1)
-        if package == "gsep" and not is_below and (own, name) not in CONVENIENCES:
-            wrong.append(f"{path} imports {name}")
+    for module, path in MODULES.items():
+        for name in imports(path) if module.startswith("gsep.") else ():
+            own, other = layer_of(module), layer_of(name)
+            is_beside = RANK.get(own) == RANK.get(other) and own.split(".")[0] == other.split(".")[0]
+            if name.partition(".")[0] == "gsep" and not is_beside and RANK.get(other, len(LAYERS)) >= RANK.get(own, -1):
+                wrong.append(f"{module} imports {name}")
     assert not wrong
+
+
+def test_there_is_no_circle_of_imports():
+    graph = {module: imports(path) & set(MODULES) for module, path in MODULES.items()}
+    assert {"gsep.report.plots", "gsep.report.notebook"} <= graph["gsep.views"]  # imports inside functions count
+    graphlib.TopologicalSorter(graph).prepare()  # which raises a CycleError that names the circle
 
 
 def test_solvers_know_no_power_system():

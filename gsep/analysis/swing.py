@@ -137,7 +137,8 @@ def worst_first(severity: np.ndarray, states: Ramps, count: int) -> tuple[np.nda
 
 
 def _settings(plan: Plan, nominal_hz: float | None) -> ContingencyBlock:
-    if found := plan.planner.find(ContingencyBlock):
+    found: list[ContingencyBlock] = plan.planner.find(ContingencyBlock)
+    if found:
         return found[0] if nominal_hz is None else replace(found[0], nominal_hz=nominal_hz)
     if nominal_hz is None:
         raise InputError(Problem("The plan has no ContingencyBlock to state its frequency.", "Give nominal_hz."))

@@ -15,6 +15,7 @@ from gsep.modelling import (
     InputError,
     Model,
     Problem,
+    ResultTable,
     SeparateUnits,
     Steps,
     Term,
@@ -54,11 +55,17 @@ class CommitmentBlock(Block):
     )
     name: str = "commitment"
     splits_by_day = keeps_own_tables = True
+    result_tables = {
+        "online": ResultTable("Capacity online", "MW", "generator", shown=False),
+        "unit_online": ResultTable("The same, where a row's units are solved apart", "MW", "unit", shown=False),
+    }
 
     def announce(self) -> Iterable[object]:
-        return [SeparateUnits(_is_committed)] if self.mode == "integer" else []
+        return [self, SeparateUnits(_is_committed)] if self.mode == "integer" else [self]
 
     def revise(self, m: Model) -> None:
+        if self is not min(m.find(CommitmentBlock), key=lambda block: (block.mode != "integer", block.name)):
+            return  # the strictest holds for all
         fleets = m.find(Fleet)
         if not fleets:
             raise InputError("Commitment needs generators. Add a GeneratorBlock, or leave it out.")

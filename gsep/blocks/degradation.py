@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from gsep.modelling import (
     Model,
     OutageRules,
     Plan,
+    ResultTable,
     Review,
     Stores,
     Term,
@@ -27,6 +29,9 @@ from gsep.modelling import (
     pick,
     times,
 )
+
+_WEAR_HEADINGS = {"throughput_mwh": "Discharge, MWh a year", "limit_mwh": "Its limit"}
+_WEAR_HEADINGS |= {"life_years": "Implied life, years", "wear_cost": "Value of wear, a year"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +52,14 @@ class DegradationBlock(Block):
     limit: float = field(1.0, doc="Yearly wear, as a share of the annuity on energy capacity.", least=0)
     name: str = "degradation"
     splits_by_day = keeps_own_tables = True
+    result_tables = {"wear": ResultTable("Wear of storage", keys=["store", "scenario"], headings=_WEAR_HEADINGS)}
+
+    def announce(self) -> Iterable[object]:
+        return [self]
 
     def revise(self, m: Model) -> None:
+        if self is not _strictest(m.find(DegradationBlock)):
+            return
         if not m.find(Stores):
             raise InputError("Degradation needs stores. Add a StorageBlock (storage.csv in a case), or leave it out.")
         for number, group in enumerate(m.find(Stores), start=1):
@@ -82,7 +93,9 @@ class DegradationBlock(Block):
         ]
         return Review(tables={"wear": pd.concat(limits)}) if limits else None
 
-    def summarise(self, plan: Plan) -> Findings:
+    def summarise(self, plan: Plan) -> Findings | None:
+        if self is not _strictest(plan.planner.find(DegradationBlock)):
+            return None
         if "wear" not in plan.tables:
             return Findings(warnings=["Degradation has no effect, since no store has a cycle_life."])
         steps, limits = plan.planner.horizon.steps, plan.tables["wear"]
@@ -97,3 +110,7 @@ class DegradationBlock(Block):
         worst = wear.loc[wear.groupby("store", sort=False)["throughput_mwh"].idxmax()].drop(columns="scenario")
         figures = worst.set_index("store").astype(object).replace(np.inf, None).to_dict("index")
         return Findings(figures={self.name: figures}, tables={"wear": wear})
+
+
+def _strictest(blocks: Iterable[DegradationBlock]) -> DegradationBlock:
+    return min(blocks, key=lambda block: (block.limit, block.name))

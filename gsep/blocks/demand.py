@@ -16,6 +16,7 @@ from gsep.modelling import (
     Load,
     Model,
     Plan,
+    ResultTable,
     Steps,
     as_series_table,
     blocks_of,
@@ -37,6 +38,8 @@ class DemandBlock(Block):
     _: KW_ONLY
     name: str = "demand"
     splits_by_day = keeps_own_tables = True
+    result_tables = {"unserved": ResultTable("Scheduled shed", "MW", "bus", shown=False)}
+    cost_labels = {"unserved": "unserved demand"}
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mw", as_series_table(self.mw, "Demand"))

@@ -18,6 +18,7 @@ from gsep.modelling import (
     Model,
     Plan,
     Problem,
+    ResultTable,
     Review,
     SeparateUnits,
     Steps,
@@ -59,6 +60,11 @@ class GeneratorBlock(Block):
     _: KW_ONLY
     name: str = "generators"
     splits_by_day = keeps_own_tables = True
+    result_tables = {
+        "dispatch": ResultTable("Output; for a store, net of charging", "MW", "generator, store", shown=False),
+        "unit_dispatch": ResultTable("Output, where a row's units are solved apart", "MW", "unit", shown=False),
+        "unit_capacity": ResultTable("Those units' sizes", "MW", keys=["generator", "unit"], shown=False),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -18,6 +18,7 @@ from gsep.model import Findings, Model
 from gsep.model.algebra import Term, pick, spread
 from gsep.model.grid import Grid
 from gsep.model.ledgers import Buses, Circuits, Infeeds, LineTrips
+from gsep.modelling import ResultTable
 from gsep.plan import Plan
 
 KIND = "line"
@@ -36,6 +37,7 @@ class NetworkBlock(BuiltIn):
     lines: Sequence[Line] = table("lines")
     _: KW_ONLY
     name: str = "network"
+    result_tables = {"flows": ResultTable("Flow from `from_bus` to `to_bus`", "MW", "line", shown=False)}
 
     def declare(self, m: Model) -> None:
         m.publish(Buses(tuple(self.buses)))

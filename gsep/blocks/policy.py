@@ -15,6 +15,7 @@ from gsep.modelling import (
     Load,
     Model,
     Plan,
+    ResultTable,
     Stores,
     Term,
     as_expression,
@@ -54,6 +55,13 @@ class PolicyBlock(Block):
     share_net_of_losses: bool = field(False, doc="Take what stores lose off the renewable output.")
     name: str = "policy"
     splits_by_day = keeps_own_tables = True
+    result_tables = {
+        "policy": ResultTable("CO2, renewable output, demand and firm capacity", "t/h, MW", "total", shown=False),
+        "co2_cap": ResultTable("The shadow price of the CO2 cap", "a tonne", keys=()),
+        "renewable_share": ResultTable("The shadow price of the renewable share", "a MWh", keys=()),
+        "reserve_margin": ResultTable("The shadow price of the reserve margin", "a MW and year", keys=()),
+    }
+    cost_labels = {"co2": "CO₂ charge"}
 
     def couple(self, m: Model) -> None:
         def require(name: str, slack: Term) -> None:

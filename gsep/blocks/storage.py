@@ -12,6 +12,7 @@ from gsep.modelling import (
     Findings,
     Model,
     Plan,
+    ResultTable,
     Store,
     Stores,
     Term,
@@ -47,6 +48,10 @@ class StorageBlock(Block):
     _: KW_ONLY
     name: str = "storage"
     splits_by_day = keeps_own_tables = True
+    result_tables = {
+        "charging": ResultTable("Charging", "MW", "store", shown=False),
+        "storage_level": ResultTable("The level at the step's end", "MWh", "store", shown=False),
+    }
 
     @property
     def _names(self) -> list[str]:

@@ -7,8 +7,6 @@ from typing import Any
 
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec
-from gsep.plan import Plan
-from gsep.planner import Planner
 
 
 def check_arguments(specs: Mapping[str, Spec], **values: Any) -> None:
@@ -22,8 +20,12 @@ def check_arguments(specs: Mapping[str, Spec], **values: Any) -> None:
         raise InputError(*problems)
 
 
-def check_type(value: object, wanted: type[Planner | Plan]) -> None:
+def check_type(value: object, wanted: type) -> None:
     """Commands take paths where functions take objects, so the two are easily mixed up."""
     if not isinstance(value, wanted):
-        cure = "Use gsep.read_case, or plan.planner." if wanted is Planner else "Solve first, or use gsep.read_result."
+        cure = (
+            "Use gsep.read_case, or plan.planner."
+            if wanted.__name__ == "Planner"
+            else "Solve first, or use gsep.read_result."
+        )
         raise InputError(Problem(f"A {wanted.__name__} is needed here, not a {type(value).__name__}.", cure))

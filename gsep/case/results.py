@@ -8,7 +8,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -32,8 +32,10 @@ from gsep.case.writing import write_case_files
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec
 from gsep.horizon import STEP_KEYS
+from gsep.model.block import with_schema
 from gsep.model.fixing import with_units
 from gsep.plan import RESULT_FORMAT, Cost, Plan
+from gsep.schema import ResultTable, Schema
 
 _ALWAYS_WRITTEN = ("dispatch", "charging", "storage_level", "online", "flows", "unserved", "prices")
 _CAPACITY_COLUMNS = {
@@ -59,6 +61,7 @@ def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
         "written_by": f"gsep {version('gsep')}",
         "blocks": dict(plan.blocks),
         "figures": list(plan.figures),
+        "declared": {name: asdict(table) for name, table in plan.schema.tables.items()},
         "case_warnings": plan.planner.warnings,
         "tables": {name: _describe(table, files[name]) for name, table in plan.tables.items()},
     }
@@ -85,6 +88,7 @@ def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Pl
     planner = read_case(folder / "case", blocks=blocks)
     try:
         steps, planner = planner.horizon.steps.index, with_namesakes(planner, contents["blocks"], folder)
+        declared = {name: ResultTable(**entry) for name, entry in contents.get("declared", {}).items()}
         plan = Plan(
             planner=replace(planner, warnings=tuple(contents["case_warnings"])),
             bound=-math.inf if summary["bound"] is None else float(summary["bound"]),
@@ -94,6 +98,7 @@ def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Pl
             blocks=dict(contents["blocks"]),
             figures={name: summary[name] for name in contents["figures"]},
             warnings=tuple(summary["warnings"]),
+            schema=Schema(declared, dict(summary.get("cost_labels", {}))),
             **{name: summary[name] for name in ("status", "solver", "method", "formulation", "seconds", "interrupted")},
         )
         _check_totals(plan, summary)
@@ -103,7 +108,7 @@ def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Pl
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         text = f"summary.json or contents.json is not as gsep wrote it: {cause}."
         raise InputError(Problem(text, _SOLVE_AGAIN, str(folder))) from None
-    return plan
+    return with_schema(plan)
 
 
 def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,24 +13,20 @@ from gsep.cli.console import out
 from gsep.cli.tables import print_table
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
+from gsep.report.wording import labelled_costs, shown_tables
 
 _HEADINGS = {"existing_mw": "existing MW", "built_mw": "built MW", "built_mwh": "built MWh", "retired_mw": "retired MW"}
-_PRICE_UNITS = {"co2_cap": " a tonne", "renewable_share": " a MWh", "reserve_margin": " a MW and year"}
 
 
 def print_summary(plan: Plan) -> None:
     out.print(plan.planner.name or "Plan", style="bold", soft_wrap=True)
     out.print(_status(plan), end="\n\n", soft_wrap=True)
     print_table(_capacities(plan), "Capacity")
-    costs = pd.Series({**plan.cost, "total": plan.cost.total}).rename_axis("term")
+    costs = pd.Series({**labelled_costs(plan.summary), "total": plan.cost.total}).rename_axis("term")
     print_table(costs.map(_money).to_frame("a year"), "Cost")
-    if "degradation" in plan.figures:
-        wear = pd.DataFrame(plan.figures["degradation"], dtype=float).T.rename_axis("store").query("limit_mwh > 0")
-        wear.columns = ["MWh a year", "limit", "life, years", "value of wear"]
-        print_table(
-            wear.map(lambda value: "-" if math.isnan(value) else f"{value:,.1f}"), "Wear, in the worst scenario"
-        )
-    for line in _figures(plan.summary):
+    for caption, text in shown_tables(plan).items():
+        print_table(text, caption)
+    for line in _figures(plan):
         out.print(line, soft_wrap=True)
     print_verdict(plan)
 
@@ -80,8 +75,8 @@ def _capacities(plan: Plan) -> pd.DataFrame:
     )
 
 
-def _figures(summary: dict[str, Any]) -> list[str]:
-    lines = []
+def _figures(plan: Plan) -> list[str]:
+    lines, summary = [], plan.summary
     if frequency := summary.get("frequency"):
         lines.append(
             f"The least inertia is {frequency['least_inertia_mws']:,.1f} MW s, "
@@ -91,5 +86,6 @@ def _figures(summary: dict[str, Any]) -> list[str]:
         lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")
     prices = summary.get("shadow_prices", {})
     return lines + [
-        f"The shadow price of {name} is {_money(price)}{_PRICE_UNITS.get(name, '')}." for name, price in prices.items()
+        f"The shadow price of {name} is {_money(price)} {plan.schema.price_unit(name)}."
+        for name, price in prices.items()
     ]

@@ -6,13 +6,14 @@ import difflib
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from gsep.errors import InputError, Problem
 from gsep.fields import validate
+from gsep.schema import PRICES, ResultTable, Schema
 
 if TYPE_CHECKING:
     from gsep.model.model import Model
@@ -63,10 +64,15 @@ class Block:
     from `m.steps` and its yearly sums from `m.yearly`. A long horizon is then compiled in pieces, which takes far less
     memory and can be spread over a cluster. Set `keeps_own_tables` if the plan need not record the block's variables
     and injections, because it posts tables of its own.
+
+    `result_tables` says what the block's tables, variables and prices mean, by the names that it gives them, and
+    `cost_labels` what to call its cost terms. The terminal, the report and a saved result follow from them.
     """
 
     splits_by_day: ClassVar[bool] = False
     keeps_own_tables: ClassVar[bool] = False
+    result_tables: ClassVar[Mapping[str, ResultTable]] = {}
+    cost_labels: ClassVar[Mapping[str, str]] = {}
 
     def __post_init__(self) -> None:
         """Check the declared fields, and turn tables into records. A block's own `__post_init__` calls this first."""
@@ -106,6 +112,19 @@ def default_name(kind: type[Block]) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", words).lower()
 
 
+def with_schema(plan: Plan) -> Plan:
+    """The plan with what its blocks declare. It keeps what it knew, since a saved result may lack a block."""
+    present = {*plan.tables, *(name.partition("[")[0] for name in plan.figures.get("shadow_prices", ()))}
+    tables, labels = PRICES | dict(plan.schema.tables), dict(plan.schema.cost_labels)
+    for block in sorted(plan.planner.blocks, key=block_name):
+        labels = dict(block.cost_labels) | labels
+        for key, declared in block.result_tables.items():
+            own = block_name(block) if key == getattr(type(block), "name", None) else f"{block_name(block)}.{key}"
+            tables.setdefault(own if own in present else key, declared)
+    tables = {name: declared for name, declared in tables.items() if name in present}
+    return replace(plan, schema=Schema(tables, {term: labels[term] for term in plan.cost if term in labels}))
+
+
 def check_hooks(name: str, block: Block) -> list[str]:
     """Warnings of methods whose names are nearly those of hooks that the block lacks. It must have one hook."""
     hooks = [hook for hook, member in vars(Block).items() if inspect.isfunction(member) and hook[0] != "_"]
@@ -113,6 +132,8 @@ def check_hooks(name: str, block: Block) -> list[str]:
     methods = [method for method, _ in inspect.getmembers(type(block), inspect.isfunction) if method[0] != "_"]
     near = {method: difflib.get_close_matches(method, lacking, 1, 0.8) for method in methods if method not in hooks}
     slips = [f"gsep never calls {method!r}. Did you mean {found[0]!r}?" for method, found in near.items() if found]
+    if not all(isinstance(each, ResultTable) for each in dict(block.result_tables).values()):
+        raise InputError(f"Block {name!r}: each value of its result_tables must be a gsep.ResultTable.")
     if lacking == hooks:
         cure = slips[0] if slips else "Write its variables and constraints in `def declare(self, m)`, or in `couple`."
         raise InputError(Problem(f"Block {name!r} has no hook, and so would do nothing.", cure))

@@ -15,7 +15,7 @@ from gsep.report.colours import INK, shades
 from gsep.report.document import chart
 from gsep.report.drawing import NUMBER, Markers, by_rows, plain, stacked_bars
 from gsep.report.markup import Html, bullets, folded, note, table
-from gsep.report.wording import Summary, cost_term, money, money_unit
+from gsep.report.wording import Summary, labelled_costs, money, money_unit
 from gsep.wording import NO_FIGURE, counted, number, percent, series
 
 STORAGE = "storage"
@@ -106,10 +106,7 @@ class Comparison:
     def sections(self) -> dict[str, list[str]]:
         if not self._planned:
             return {"The runs": [self.table()]}
-        costs = self._frame(
-            {cost_term(term): cost for term, cost in each["cost"].items() if term != "total"}
-            for _, each in self._planned
-        )
+        costs = self._frame(labelled_costs(each).to_dict() for _, each in self._planned)
         costs = costs.loc[:, costs.any()]
         scale, unit = money_unit(costs.abs().sum(axis=1).max())
         built = self._frame(_built_mw(summary) for _, summary in self._planned)

@@ -29,7 +29,7 @@ from gsep.report.drawing import (
 from gsep.report.network import network_map
 from gsep.report.swings import MOST_SWINGS, swing_chart
 from gsep.report.timeline import Timeline
-from gsep.report.wording import cost_term, money_unit
+from gsep.report.wording import labelled_costs, money_unit
 from gsep.wording import number
 
 Days = str | Sequence[str] | None
@@ -78,7 +78,7 @@ class Plots:
 
     def costs(self) -> go.Figure:
         """The yearly cost by term."""
-        costs = pd.Series(dict(self._plan.cost), dtype=float).rename(cost_term).loc[lambda costs: costs != 0]
+        costs = labelled_costs(self._plan.summary).loc[lambda costs: costs != 0]
         scale, unit = money_unit(costs.abs().max())
         chart = by_rows("Cost by term", costs.index, unit)
         add_bars(chart, costs / scale, "cost", marker(SLATE), showlegend=False)

@@ -12,10 +12,10 @@ from gsep.report import tables
 from gsep.report.amounts import Amounts
 from gsep.report.document import chart, opening, sections, side_by_side, tile
 from gsep.report.drawing import Markers
-from gsep.report.markup import Html, bullets, folded, joined, note, picker, tag
+from gsep.report.markup import Html, bullets, folded, joined, note, picker, table, tag
 from gsep.report.plots import Plots
 from gsep.report.timeline import is_long
-from gsep.report.wording import answer, money
+from gsep.report.wording import answer, money, shown_tables
 from gsep.wording import counted, number, percent, series
 
 _LINE_SECONDS = 10.0
@@ -61,7 +61,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         "The first seconds": _first_seconds(plot, amounts, over_time("inertia")),
         "Who earns what": _revenues(plot, amounts),
         "Policy": [side_by_side(tables.policy(plan), tables.shadow_prices(plan))],
-        "Wear of storage": [tables.wear(plan)],
+        "Further results": [table(text, caption) for caption, text in shown_tables(plan).items()],
         "Other blocks": _other_blocks(amounts),
         "Verification": _verification(audit),
         "About this run": _about(amounts),
@@ -184,15 +184,15 @@ def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
 def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
     if "prices" not in amounts.plan.tables:
         return []
-    table = amounts.revenues
-    earned = table["response_revenue"].sum()
-    in_storage = table.loc[table["kind"] == "storage", "response_revenue"].sum()
+    earnings = amounts.revenues
+    earned = earnings["response_revenue"].sum()
+    in_storage = earnings.loc[earnings["kind"] == "storage", "response_revenue"].sum()
     share = f", {percent(in_storage / earned)} of it in storage" if min(earned, in_storage) > 0 else ""
     return [
         note(
             "What each asset would earn if it were paid the plan’s prices.",
             f"Response earns {money(earned)} a year{share}." if earned > 0 else "",
-            "A unit’s outage cost is what its own trips cost the system." if table["outage_cost"].any() else "",
+            "A unit’s outage cost is what its own trips cost the system." if earnings["outage_cost"].any() else "",
             "No unit is charged for the inertia and the speed of response that its own trip calls for."
             if amounts.plan.planner.find(FrequencyBlock)
             else "",

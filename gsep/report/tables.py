@@ -14,7 +14,7 @@ from gsep.plan import Plan
 from gsep.report.amounts import Amounts, plants
 from gsep.report.markup import Html, table, tag
 from gsep.report.swings import MOST_SWINGS
-from gsep.report.wording import cost_term, users_decisions
+from gsep.report.wording import labelled_costs, users_decisions
 from gsep.wording import number, percent
 
 _MOST_ROWS, _MOST_ASSETS = 15, 1000
@@ -25,7 +25,6 @@ _SIZES = {
     "existing_mwh": "Existing, MWh",
     "built_mwh": "New, MWh",
 }
-_PRICED = {"co2_cap": "a tonne", "renewable_share": "a MWh", "reserve_margin": "a MW and year"}
 
 
 def _numbers(values: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
@@ -64,7 +63,7 @@ def changed_assets(plan: Plan) -> Html:
 
 
 def costs(plan: Plan) -> Html:
-    amounts = pd.Series({**plan.cost, "total": plan.cost.total}).rename(cost_term).rename_axis("Term")
+    amounts = pd.Series({**labelled_costs(plan.summary), "total": plan.cost.total}).rename_axis("Term")
     shares = (amounts / plan.cost.total).map(percent) if plan.cost.total > 0 else ""
     return table(pd.DataFrame({"A year": amounts.map(number), "Share": shares}))
 
@@ -129,18 +128,11 @@ def policy(plan: Plan) -> Html:
 
 def shadow_prices(plan: Plan) -> Html:
     prices = {
-        name: f"{number(price)} {_PRICED.get(name.rpartition('.')[2], 'a unit')}"
+        name: f"{number(price)} {plan.schema.price_unit(name)}"
         for name, price in plan.figures.get("shadow_prices", {}).items()
     }
     text = pd.Series(prices, dtype=str).rename_axis("Limit").to_frame("Shadow price")
     return _first(text, _MOST_ASSETS, "What easing each limit would save")
-
-
-def wear(plan: Plan) -> Html:
-    headings = {"throughput_mwh": "Discharge, MWh a year", "limit_mwh": "Its limit"}
-    headings |= {"life_years": "Implied life, years", "wear_cost": "Value of wear, a year"}
-    stores = pd.DataFrame(plan.figures.get("degradation", {}), list(headings), dtype=float).T
-    return table(_numbers(stores[stores["limit_mwh"] > 1e-4], headings).rename_axis("Store"), "In the worst scenario")
 
 
 def users_blocks(plan: Plan) -> Html:

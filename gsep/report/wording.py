@@ -6,6 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from gsep.horizon import STEP_KEYS
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
 from gsep.wording import MOST_NAMED, counted, number, percent, series
@@ -13,7 +17,7 @@ from gsep.wording import MOST_NAMED, counted, number, percent, series
 Summary = Mapping[str, Any]
 
 _NOTICEABLE_MW = 1e-3
-_COST_TERMS = {"unserved": "unserved demand", "contingency": "outages", "co2": "CO₂ charge"}
+_MOST_ROWS = 20
 
 
 def money(amount: float) -> str:
@@ -28,8 +32,32 @@ def money_unit(largest: float) -> tuple[float, str]:
     return (1e6, "Million a year") if largest >= 1e6 else (1, "Money a year")
 
 
-def cost_term(term: str) -> str:
-    return _COST_TERMS.get(term, term)
+def labelled_costs(summary: Summary) -> pd.Series:
+    costs = pd.Series(summary["cost"], dtype=float).drop("total").rename(summary.get("cost_labels", {}))
+    return costs.groupby(level=0, sort=False).sum()
+
+
+def shown_tables(plan: Plan) -> dict[str, pd.DataFrame]:
+    """The text of each table that its block declares as shown, by caption. Rows that hold nothing are left out."""
+    found = {}
+    for name, declared in plan.schema.tables.items():
+        if not declared.shown or (table := plan.tables.get(name)) is None:
+            continue
+        if tuple(table.index.names) == STEP_KEYS:
+            mean = np.average(table, axis=0, weights=plan.planner.horizon.steps.weight)
+            table = pd.DataFrame({"Least": table.min(), "Mean": mean, "Most": table.max()}).rename_axis(declared.over)
+        else:
+            table = table.set_index(keys) if (keys := [key for key in declared.keys if key in table]) else table
+            table = table.filter(list(declared.headings) or table.columns).rename(columns=declared.headings)
+        table = table.select_dtypes("number")
+        table = table[(table.abs().gt(1e-4) & np.isfinite(table)).any(axis=1)]
+        caption = ", ".join(filter(None, [declared.meaning, declared.unit]))
+        caption += f" (first {_MOST_ROWS} of {len(table):,})" * (len(table) > _MOST_ROWS)
+        if len(table):
+            found[f"{caption}: {name}" if caption in found else caption] = (
+                table[:_MOST_ROWS].map(number).rename(columns=str)
+            )
+    return found
 
 
 def answer(plan: Plan) -> list[str]:

@@ -34,6 +34,7 @@ def assert_passes(planner, folder):
 def test_every_block_under_another_name(tmp_path):
     blocks = [replace(block, name=f"my_{block.name}") for block in PLANNER.blocks]
     plan = assert_passes(replace(PLANNER, blocks=blocks), tmp_path / "result")
+    assert "Implied life" in gsep.write_report(tmp_path / "result", tmp_path / "report.html").read_text("utf-8")
     assert plan.cost.total == pytest.approx(PLANNER.solve().cost.total)
 
 
@@ -45,6 +46,9 @@ def test_every_block_under_another_name(tmp_path):
         gsep.StorageBlock([replace(STORE, name="t")], name="x"),
         gsep.NetworkBlock(["b", "c"], [gsep.Line("m", "b", "c", reactance_pu=0.1, capacity_mw=5)], name="x"),
         gsep.PolicyBlock(co2_price=5, reserve_margin=0.1, name="x"),
+        gsep.DegradationBlock(limit=0.5, name="x"),
+        gsep.CommitmentBlock(mode="integer", name="x"),
+        gsep.FrequencyBlock(max_nadir_deviation_hz=0.8, name="x"),
     ],
     ids=lambda block: type(block).__name__,
 )

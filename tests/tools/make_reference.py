@@ -11,6 +11,8 @@ import typer
 import gsep
 from gsep.case.layout import LAYOUT, has_section, settings_specs
 from gsep.cli import app
+from gsep.horizon import STEP_KEYS
+from gsep.schema import PRICES
 from tests.support import ROOT
 
 NOTICE = "<!-- Written by `python -m tests.tools.make_reference`. Change the code, not this page. -->"
@@ -130,8 +132,10 @@ def returned_types():
     from gsep.horizon import Steps
     from gsep.plan import Cost
     from gsep.report.plots import Plots
+    from gsep.schema import Schema
+    from gsep.verdict import Finding, Verdict
 
-    found = [Cost, Plots, Steps, Problem, Run]
+    found = [Cost, Verdict, Finding, Schema, Plots, Steps, Problem, Run]
     for function in filter(inspect.isfunction, (getattr(gsep, name) for name in gsep.__all__)):
         found.append(function.__globals__.get(function.__annotations__.get("return")))
     ours = (each for each in found if isinstance(each, type) and each.__module__.startswith("gsep."))
@@ -157,9 +161,25 @@ def library_page():
         yield from members(kind)
 
 
+def results_page():
+    """The manual's own page, with its table of tables made afresh."""
+    text = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    blocks = [getattr(gsep, name) for name in gsep.__all__ if name.endswith("Block")]
+    rows = [
+        (f"`{name}`", ", ".join(each.keys) if each.keys != STEP_KEYS else "step", each.over, each.unit, each.meaning)
+        for declared in (PRICES, *(block.result_tables for block in blocks))
+        for name, each in declared.items()
+        if each.keys
+    ]
+    made = table(["Table", "Row for each", "Column for each", "Unit", "Holds"], rows)
+    return re.sub(r"(?m)^\| Table \| Row for each .*\n(\|.*\n)*", lambda _: made + "\n", text)
+
+
 def pages():
     makers = {"fields.md": fields_page, "commands.md": commands_page, "library.md": library_page}
-    return {ROOT / "docs" / name: "\n\n".join([NOTICE, *filter(None, make())]) + "\n" for name, make in makers.items()}
+    return {ROOT / "docs" / "results.md": results_page()} | {
+        ROOT / "docs" / name: "\n\n".join([NOTICE, *filter(None, make())]) + "\n" for name, make in makers.items()
+    }
 
 
 if __name__ == "__main__":

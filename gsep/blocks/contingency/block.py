@@ -21,6 +21,7 @@ from gsep.modelling import (
     Plan,
     Problem,
     Response,
+    ResultTable,
     Review,
     SeparateUnits,
     field,
@@ -37,6 +38,8 @@ from .trial import Trial
 NOTHING_TRIPS = Problem(
     "Nothing can trip, so no outage is tested.", "Give units an outage_rate and repair_hours, or trips_per_year."
 )
+_STATE = ("scenario", "day", "hour", "unit")
+_table = partial(ResultTable, shown=False)  # the verdict and the charts speak for them
 
 
 def _cost(doc: str) -> Any:
@@ -77,6 +80,21 @@ class ContingencyBlock(Block):
     )
     name: str = "contingency"
     splits_by_day = keeps_own_tables = True
+    cost_labels = {"contingency": "outages"}
+    result_tables = {
+        "outage_loss": _table("Net power lost", "MW", "outage"),
+        "outage_deviation": _table("How far the frequency then settles off nominal", "Hz", "outage"),
+        "response_mw": _table("The upward response that it holds", "MW", "responder"),
+        "response_prices": _table("The worth of more upward response", "money/MW an hour", "bus"),
+        "down_response_prices": _table("The worth of more downward response", "money/MW an hour", "bus"),
+        "outage_prices": _table("The expected cost of losing more", "money/MW an hour", "outage"),
+        "contingencies": _table("Outages with shed or surplus, and each step's worst", "MW, Hz", keys=_STATE),
+        "extra_discharge": _table("What a store with a cycle life gives more", "MW", keys=[*_STATE, "store"]),
+        "outage_rates": _table("Each outage's bus, `units` and rate", "1/h", keys=["unit"]),
+        "responders": _table("Each responder's bus, and whether it has a droop", keys=["unit"]),
+        "event_members": _table("What each event loses", keys=["event", "lost", "name"]),
+        "event_parts": _table("The parts of the network that each event leaves", keys=["unit"]),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from gsep.modelling import (
     Pool,
     Problem,
     Responders,
+    ResultTable,
     Review,
     Term,
     as_expression,
@@ -42,6 +44,7 @@ from .nadir import Ramp, deficit_mws, limit_nadir
 _ROCOF_WITHOUT_A_LIMIT_HZ_PER_S = 1.0
 # Rows in time are met to a tolerance, within which no inertia would meet a few kW of loss. This limit closes that gap.
 _ROCOF_AT_ONCE_HZ_PER_S = 1e4
+_table = partial(ResultTable, shown=False)  # the verdict and the charts speak for them
 
 
 class _Spinning(NamedTuple):
@@ -83,6 +86,17 @@ class FrequencyBlock(Block):
     max_loss_mw: float | None = _limit("The most that any event may lose.", "MW")
     name: str = "frequency"
     splits_by_day = keeps_own_tables = True
+    result_tables = {
+        "inertia": _table("The inertia of its island", "MW·s", "bus"),
+        "inertia_prices": _table("The worth of more inertia", "money/MW·s an hour", "bus"),
+        "outage_inertia": _table("The inertia that is left", "MW·s", "outage"),
+        "outage_rocof": _table("The frequency's first rate of change", "Hz/s", "outage"),
+        "outage_nadir": _table("The frequency's furthest distance from nominal", "Hz", "outage"),
+        "nadir_governor_prices": _table("The further worth of governors to the nadir", "money/MW an hour", "bus"),
+        "nadir_fast_prices": _table("That of fast response", "money/MW an hour", "bus"),
+        "nadir_up_prices": _table("That of each one's upward response", "money/MW an hour", "responder"),
+        "nadir_down_prices": _table("That of its downward response", "money/MW an hour", "responder"),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
