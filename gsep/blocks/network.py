@@ -10,22 +10,33 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gsep.assets import Line
-from gsep.blocks.base import BuiltIn, annuity_per_mw, chosen
-from gsep.errors import listed
-from gsep.fields import column, table
-from gsep.model import Findings, Model
-from gsep.model.algebra import Term, pick, spread
-from gsep.model.grid import Grid
-from gsep.model.ledgers import Buses, Circuits, Infeeds, LineTrips
-from gsep.modelling import ResultTable
-from gsep.plan import Plan
+from gsep.modelling import (
+    Block,
+    Buses,
+    Circuits,
+    Findings,
+    Grid,
+    Infeeds,
+    Line,
+    LineTrips,
+    Model,
+    Plan,
+    ResultTable,
+    Term,
+    annuity_per_mw,
+    chosen,
+    column,
+    listed,
+    pick,
+    spread,
+    table,
+)
 
 KIND = "line"
 
 
 @dataclass(frozen=True)
-class NetworkBlock(BuiltIn):
+class NetworkBlock(Block):
     """The buses, and the lines between them. Each island balances alone.
 
         |flow| ≤ capacity + built        Σ reactance × flow = 0 round every loop of AC lines
@@ -37,6 +48,7 @@ class NetworkBlock(BuiltIn):
     lines: Sequence[Line] = table("lines")
     _: KW_ONLY
     name: str = "network"
+    splits_by_day = keeps_own_tables = True
     result_tables = {"flows": ResultTable("Flow from `from_bus` to `to_bus`", "MW", "line", shown=False)}
 
     def declare(self, m: Model) -> None:
@@ -46,8 +58,11 @@ class NetworkBlock(BuiltIn):
         names, is_link = [line.name for line in self.lines], column(self.lines, "controllable") > 0
         built = m.capacity("built_mw", over=names, kind=KIND, upper=column(self.lines, "candidate_mw"))
         m.annual_cost("investment", annuity_per_mw(m, self.lines) @ built)
-        figures = {"technology": np.where(is_link, "link", KIND), "existing_mw": column(self.lines, "capacity_mw")}
+        existing_mw = column(self.lines, "capacity_mw")
+        figures = {"technology": np.where(is_link, "link", KIND), "existing_mw": existing_mw}
         m.describe(KIND, pd.DataFrame(figures, index=names))
+        if (rated := np.isfinite(existing_mw)).any():
+            m.quantity("capacity_mw", existing_mw[rated] + pick(built, rated), over=chosen(names, rated))
         if (trips := (rate := column(self.lines, "trips_per_hour")) > 0).any():
             m.publish(LineTrips(tuple(chosen(names, trips)), rate[trips], column(self.lines, "units")[trips]))
         for members, declare in ((~is_link, _declare_circuits), (is_link, _declare_links)):
@@ -79,7 +94,7 @@ def _flow(m: Model, name: str, lines: Sequence[Line], built: Term, *, both_ways:
         column(lines, "candidate_mw"),
     )
     most_mw = capacity_mw + candidate_mw
-    flow = m.variable(f"{name}_mw", over=names, lower=-most_mw if both_ways else 0, upper=most_mw)
+    flow = m.variable(f"{name}_mw", over=names, lower=-most_mw if both_ways else 0, upper=most_mw, dependent=both_ways)
     if (grows := candidate_mw > 0).any():
         rating = capacity_mw[grows] + pick(built, grows)
         m.require(f"{name}_within_rating", pick(flow, grows) <= rating, over=chosen(names, grows))
