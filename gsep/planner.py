@@ -31,6 +31,7 @@ from gsep.model.contents import PLANNER
 from gsep.model.fixing import Given, decisions_of
 from gsep.plan import Cost, Plan
 from gsep.references import Fault, faulty_references
+from gsep.selection import blocks_of
 from gsep_solvers import CannotSolve, Limits, SolverSettings, Status, choose_solver
 
 SomeBlock = TypeVar("SomeBlock", bound=Block)
@@ -111,12 +112,15 @@ class Planner:
             raise InputError("Planner.without takes the classes or the names of blocks.")
         if unknown := [name for name in names if name not in known]:
             raise InputError(Problem(f"There is no block {unknown[0]!r}.", suggest(unknown[0], known)))
-        kept = [b for b in self.blocks if block_name(b) not in names and not isinstance(b, tuple(types))]
+        names += [block_name(block) for kind in types for block in self.find(kind)]
+        kept = [block for block in self.blocks if block_name(block) not in names]
         return replace(self, blocks=kept, lacks={name: cure for name, cure in self.lacks.items() if name not in names})
 
     def find(self, block_type: type[SomeBlock]) -> list[SomeBlock]:
-        """The blocks of a type."""
-        return [block for block in self.blocks if isinstance(block, block_type)]
+        """The blocks of a type, and any of your own that replace it by declaring its section."""
+        named = set(map(id, blocks_of(self.blocks, vars(block_type).get("name") or "")))
+        found: list[Any] = [block for block in self.blocks if isinstance(block, block_type) or id(block) in named]
+        return found
 
     def solve(
         self,

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gsep.errors import InputError, Problem, suggest
-from gsep.fields import Spec, TableSpec, scalar_specs, table_specs, values_of
+from gsep.fields import Spec, TableSpec, scalar_specs, specs, table_specs, values_of
 from gsep.spelling import squashed, tidy
 
 QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
@@ -47,8 +47,12 @@ def records_of(blocks: Iterable[object], table: str) -> list[Any]:
 
 
 def blocks_of(blocks: Iterable[object], section: str) -> list[Any]:
-    """The blocks of a section: those whose class, or a base of it, has that as the default of its `name`."""
-    return [block for block in blocks if any(vars(base).get("name") == section for base in type(block).__mro__)]
+    """The blocks of a section: those whose class, or a base of it, has that as the default of its `name`.
+
+    A block that declares no setting, table or demand has the name by chance, and is left out.
+    """
+    named = (block for block in blocks if any(vars(base).get("name") == section for base in type(block).__mro__))
+    return [block for block in named if specs(type(block)) or table_specs(type(block)) or hasattr(block, "scaled_mw")]
 
 
 def block_of(blocks: Iterable[object], section: str) -> Any:

@@ -15,10 +15,10 @@ from gsep.analysis.readback.tables import columns_of, figure, positions, record_
 from gsep.analysis.verification.schedule import starts_mw
 from gsep.analysis.verification.yearly import firm_mw
 from gsep.blocks.base import KW_PER_MW
-from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.policy import PolicyBlock
 from gsep.case.arguments import check_type
 from gsep.plan import Plan
+from gsep.selection import blocks_of
 
 REVENUES = ("energy_revenue", "response_revenue", "inertia_revenue", "policy_revenue")
 COSTS = ("outage_cost", "cost")
@@ -87,7 +87,7 @@ def _annuity_per_mw(system: System, assets: Assets, price: str = "investment_per
 
 def _shadow_price(plan: Plan, limit: str, *policies: PolicyBlock) -> float:
     """That of some policies, or else of all."""
-    names = (each.name for each in policies or plan.planner.find(PolicyBlock))
+    names = (each.name for each in policies or blocks_of(plan.planner.blocks, "policy"))
     keys, absent = [limit if n == "policy" else f"{n}.{limit}" for n in names], plan.figures.get("absent_prices", {})
     return sum(figure(plan, "shadow_prices", key, absent=np.nan if key in absent else 0.0) for key in keys)
 
@@ -100,14 +100,14 @@ def _policy_revenue(plan: Plan, renewable_mwh: np.ndarray, firm_mw: np.ndarray, 
 def _policy_revenue_of_stores(system: System) -> np.ndarray:
     plan, net_mwh = system.plan, system.calendar.expected_hours @ system.stores.net_mw
     earned = np.zeros_like(net_mwh)
-    for policy in plan.planner.find(PolicyBlock):
+    for policy in blocks_of(plan.planner.blocks, "policy"):
         earned += _shadow_price(plan, "reserve_margin", policy) * firm_mw(system, policy)[1]
         earned += _shadow_price(plan, "renewable_share", policy) * policy.share_net_of_losses * net_mwh
     return np.asarray(earned)
 
 
 def _co2_price(plan: Plan) -> float:
-    return sum(each.co2_price for each in plan.planner.find(PolicyBlock))
+    return sum(each.co2_price for each in blocks_of(plan.planner.blocks, "policy"))
 
 
 def _generators(system: System) -> pd.DataFrame:
@@ -115,7 +115,7 @@ def _generators(system: System) -> pd.DataFrame:
     by_row = membership(units.row, len(rows.names))
     output_mwh = system.calendar.expected_hours @ rows.output_mw
     co2_tonnes = output_mwh * rows.field("co2_per_mwh")
-    credited_mw = next((firm_mw(system, each)[0] for each in plan.planner.find(PolicyBlock)), 0 * output_mwh)
+    credited_mw = next((firm_mw(system, each)[0] for each in blocks_of(plan.planner.blocks, "policy")), 0 * output_mwh)
     return _rows(
         [("generator", name) for name in rows.names],
         energy_revenue=_worth(system, rows.output_mw, "prices", bus),
@@ -209,7 +209,7 @@ def _outages(system: System) -> list[pd.DataFrame]:
 
 def _other_response(system: System) -> Iterator[pd.DataFrame]:
     """Downward response earns too. Power that imitates inertia is paid as inertia, and not again as fast response."""
-    for settings in system.plan.planner.find(ContingencyBlock):
+    for settings in blocks_of(system.plan.planner.blocks, "contingency"):
         plants = Response(system, settings)
         earned = _worth(system, plants.count * plants.down_mw, "down_response_prices", plants.bus)
         earned -= _worth(system, inertia_power_mw(plants), "nadir_fast_prices", plants.bus)

@@ -19,6 +19,7 @@ from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, suggest
 from gsep.horizon import STEP_KEYS, Horizon
 from gsep.plan import Plan
+from gsep.selection import blocks_of
 
 _POINTS = 201
 
@@ -116,7 +117,7 @@ def worst_states(
 ) -> pd.DataFrame:
     """The outages after which the frequency falls furthest, or fastest, the worst first."""
     amounts = ["lost_mw", "inertia_mws", "rocof_hz_per_s", "nadir_deviation_hz"]
-    if not plan.planner.find(ContingencyBlock):
+    if not blocks_of(plan.planner.blocks, "contingency"):
         return pd.DataFrame(columns=[*STEP_KEYS, "unit", *amounts])
     response = Response(System(plan), _settings(plan, None))
     states = ramps(response, response.tripping)
@@ -137,7 +138,7 @@ def worst_first(severity: np.ndarray, states: Ramps, count: int) -> tuple[np.nda
 
 
 def _settings(plan: Plan, nominal_hz: float | None) -> ContingencyBlock:
-    found: list[ContingencyBlock] = plan.planner.find(ContingencyBlock)
+    found: list[ContingencyBlock] = blocks_of(plan.planner.blocks, "contingency")
     if found:
         return found[0] if nominal_hz is None else replace(found[0], nominal_hz=nominal_hz)
     if nominal_hz is None:

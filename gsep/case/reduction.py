@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist, squareform
 
-from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.policy import year_peak_mw
 from gsep.case.arguments import check_arguments, check_type
@@ -19,6 +18,7 @@ from gsep.errors import InputError, Problem
 from gsep.fields import Spec, column
 from gsep.horizon import Steps
 from gsep.planner import Planner
+from gsep.selection import blocks_of
 
 _TOLERANCE = 0.02  # an error in energy or in a peak beyond this is a warning
 _STOPS = {"days": Spec(int, "", at_least=1, default=None), "distance": Spec(float, "", at_least=0, default=None)}
@@ -152,9 +152,11 @@ def _distances_mw(planner: Planner, peak_mw: float) -> np.ndarray:
 
 def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.ndarray]:
     """Each bus's demand, and each profile times the size of its units. Scenarios' scales are the same on all days."""
-    if demands := [pd.DataFrame(steps.align(each.mw), columns=each.mw.columns) for each in planner.find(DemandBlock)]:
+    if demands := [
+        pd.DataFrame(steps.align(each.mw), columns=each.mw.columns) for each in blocks_of(planner.blocks, "demand")
+    ]:
         yield pd.concat(demands, axis=1).T.groupby(level=0).sum().T.to_numpy()
-    for block in planner.find(GeneratorBlock):
+    for block in blocks_of(planner.blocks, "generators"):
         size_mw: dict[str, float] = defaultdict(float)
         for generator, row_mw in zip(block.generators, _profiled_sizes_mw(block, peak_mw), strict=True):
             if generator.profile is not None:
@@ -172,12 +174,14 @@ def _profiled_sizes_mw(block: GeneratorBlock, peak_mw: float, built: bool = True
 
 def _total_demand_mw(planner: Planner) -> np.ndarray:
     steps = planner.horizon.steps
-    return sum((block.scaled_mw(steps).sum(axis=1) for block in planner.find(DemandBlock)), np.zeros(len(steps)))
+    return sum(
+        (block.scaled_mw(steps).sum(axis=1) for block in blocks_of(planner.blocks, "demand")), np.zeros(len(steps))
+    )
 
 
 def _variable_supply_mw(planner: Planner, peak_mw: float, *, built: bool) -> np.ndarray:
     steps = planner.horizon.steps
-    blocks = planner.find(GeneratorBlock)
+    blocks = blocks_of(planner.blocks, "generators")
     return sum(
         (each.factors(steps) @ _profiled_sizes_mw(each, peak_mw, built) for each in blocks), np.zeros(len(steps))
     )

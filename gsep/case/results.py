@@ -118,7 +118,7 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(Problem(f"{path} does not exist.", "Name a result folder, or a table like its capacity.csv."))
     log = ProblemLog()
-    expected = Expected(frozenset(map(squashed, _CAPACITY_COLUMNS)), "name, kind, built_mw")
+    expected = Expected(frozenset(map(squashed, _CAPACITY_COLUMNS)), "name, built_mw")
     table = read_table_file(path, str(path), "capacity", expected, log)
     columns = {}
     for position, header in enumerate(table.names):
@@ -128,11 +128,18 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
         columns[name] = NumberColumn(position, "", exponent)
     if "name" not in columns or len(columns) < len(table.names):
         raise InputError(table.problem(None, None, "It needs a column `name`, and none twice.", "Mend its header."))
+    if "kind" not in columns:  # nor can it be from a plan, so a column without a digit is one of notes
+        has_digits = {name: any(map(str.isdigit, "".join(table.texts(at.position)))) for name, at in columns.items()}
+        columns = {name: at for name, at in columns.items() if name in _CAPACITY_COLUMNS or has_digits[name]}
     specs = {name: _CAPACITY_COLUMNS.get(name, Spec(float, "")) for name in columns}
     values = pd.DataFrame(read_columns(table, columns, specs, log), columns=list(columns), dtype=object)
     log.raise_errors()
-    blanks = {name: "" if spec.kind is str else 0.0 for name, spec in specs.items()}
-    return values.fillna(blanks).astype({name: spec.kind for name, spec in specs.items()}).set_index("name")
+    # In a table typed by hand, a blank may leave a size to the plan.
+    blank = 0.0 if "kind" in specs else math.nan
+    blanks = {name: "" if spec.kind is str else blank for name, spec in specs.items()} | {"built_mw": 0.0}
+    capacity = values.fillna(blanks).astype({name: spec.kind for name, spec in specs.items()}).set_index("name")
+    capacity.attrs["file"] = str(path)
+    return capacity
 
 
 def read_decisions(source: str | os.PathLike[str]) -> pd.DataFrame:

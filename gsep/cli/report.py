@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from gsep.cli.console import out
+from gsep.cli.options import Blocks
 
 
 def register(app: typer.Typer) -> None:
@@ -21,8 +22,9 @@ def report(
     ],
     file: Annotated[Path, typer.Option("--out", metavar="FILE.html", help="Where to write.")] = Path("report.html"),
     title: Annotated[str | None, typer.Option(help="The page's heading. By default the case's name.")] = None,
+    blocks: Blocks = None,
 ) -> None:
     """Write one self-contained HTML page: the answer, its charts and its verification."""
     from gsep.report.page import write_report
 
-    out.print(f"The report is in {write_report(results, file, title=title)}", soft_wrap=True)
+    out.print(f"The report is in {write_report(results, file, title=title, blocks=blocks)}", soft_wrap=True)

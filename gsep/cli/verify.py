@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gsep.cli.console import FAULT_FOUND, out
-from gsep.cli.options import Json
+from gsep.cli.options import Blocks, Json
 
 if TYPE_CHECKING:
     from gsep.analysis.verification import Verification
@@ -32,13 +32,14 @@ def verify(
             help="The time for finding what line limits would cost a plan made without them. 0 skips it.",
         ),
     ] = 30.0,
+    blocks: Blocks = None,
     as_json: Json = False,
 ) -> None:
     """Check a result against its case and recompute its cost, without the optimiser. Exits with 1 on a fault."""
     from gsep.analysis import verification
     from gsep.case.results import read_result
 
-    plan = read_result(result)
+    plan = read_result(result, blocks=blocks)
     audit = verification.verify(plan, line_seconds=line_seconds)
     if as_json:
         print(json.dumps(_as_json(plan, audit), indent=2, allow_nan=False))

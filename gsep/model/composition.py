@@ -141,6 +141,6 @@ def _check_names(contents: Contents) -> None:
                 raise InputError(f"The blocks {blocks} both have {label!r} in the table {table.name!r}. Rename one.")
     if contents.given:
         described = {(kind, name) for frame in contents.assets for name, kind in frame["kind"].items()}
-        contents.given.check_assets(
-            described | {(each.kind, asset) for each in contents.decisions for asset in each.assets}
-        )
+        assets = described | {(each.kind, asset) for each in contents.decisions for asset in each.assets}
+        open_to_choice = [(each.name, asset) for each in contents.decisions for asset in each.open_to_choice]
+        contents.warnings += contents.given.check(assets, open_to_choice)

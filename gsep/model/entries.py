@@ -42,6 +42,7 @@ class Decision:
     kind: str
     assets: tuple[str, ...]
     amount: Term
+    open_to_choice: tuple[str, ...] = ()  # the assets whose own limits leave them a range
 
 
 @dataclass(frozen=True, eq=False)

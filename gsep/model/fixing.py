@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +23,7 @@ def with_units(capacity: pd.DataFrame, units: pd.DataFrame | None, investment: f
     """A capacity table, followed by the units that its plan sized one by one. It notes what that plan paid a year."""
     parts = [] if units is None else [units.set_index("unit").select_dtypes("number").assign(kind=_UNIT)]
     table = pd.concat([capacity, *parts])
-    table.attrs = {"investment": investment}
+    table.attrs = {"investment": investment, "file": capacity.attrs.get("file")}
     return table
 
 
@@ -35,18 +36,35 @@ def decisions_of(earlier: Plan | pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """A capacity table whose decisions are kept exactly, or else as the least that is built."""
+    """A capacity table whose decisions are kept exactly, or else as the least that is built.
+
+    One without a column `kind` was typed by hand. It lists only what is built, and nothing else is built or retired.
+    """
 
     capacity: pd.DataFrame
     exactly: bool
 
     def __post_init__(self) -> None:
-        table = self.capacity
-        if not isinstance(table, pd.DataFrame) or "kind" not in table.columns:
-            raise InputError("Earlier capacities must be a Plan, or a table like Plan.capacity with a column 'kind'.")
+        if not isinstance(self.capacity, pd.DataFrame):
+            raise InputError("Earlier capacities must be a Plan, or a table with the columns name and built_mw.")
         if self._rows.index.has_duplicates:
             repeated = self._rows.index[self._rows.index.duplicated()].get_level_values(1)
-            raise InputError(f"The earlier plan lists {listed(repeated)} twice. Keep one row for each.")
+            raise InputError(self._problem(f"lists {listed(repeated)} twice.", "Keep one row for each.", "name"))
+        for name in self._decisions if self._is_by_hand else ():
+            if (faulty := self._rows[name].notna() & pd.to_numeric(self._rows[name], errors="coerce").isna()).any():
+                raise InputError(self._problem(f"has no number for {faulty.idxmax()[1]!r}.", "Give one.", name))
+
+    @property
+    def _is_by_hand(self) -> bool:
+        return "kind" not in self.capacity.columns
+
+    @property
+    def _decisions(self) -> list[str]:
+        return [name for name in self.capacity.columns if name not in ("name", *DESCRIPTIONS)]
+
+    def _problem(self, fault: str, cure: str, column: str | None = None) -> Problem:
+        subject = "The table of capacities" if self._is_by_hand else "The earlier plan"
+        return Problem(f"{subject} {fault}", cure, self.capacity.attrs.get("file"), column=column)
 
     @property
     def investment(self) -> float | None:
@@ -58,13 +76,14 @@ class Given:
     def _rows(self) -> pd.DataFrame:
         table = self.capacity
         names = table["name"] if "name" in table.columns else table.index
-        return table.set_index([table["kind"].to_numpy(), np.asarray(names.astype(str))])
+        kinds = np.full(len(table), "") if self._is_by_hand else table["kind"].to_numpy()
+        return table.set_index([kinds, np.asarray(names.astype(str))])
 
     def amounts(self, name: str, kind: str, assets: Sequence[str]) -> np.ndarray:
         """What the plan decided for each asset; NaN where it says nothing."""
         if name not in self._rows.columns:
             return np.full(len(assets), np.nan)
-        values = self._rows[name].reindex([(kind, asset) for asset in assets])
+        values = self._rows[name].reindex([("" if self._is_by_hand else kind, asset) for asset in assets])
         return np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
 
     def limits(
@@ -72,24 +91,32 @@ class Given:
     ) -> Bounds:
         """The range of each asset's decision that keeps to the plan, within its own `lower` and `upper`."""
         amounts = self.amounts(name, kind, assets)
+        if self._is_by_hand and self.exactly:
+            amounts = np.where(np.isnan(amounts) & ~self._left_open(name, assets), lower, amounts)
         slack = ROUNDING * np.maximum(1, np.abs(amounts))
-        unknown = np.isnan(amounts) & (lower < upper) & self.exactly
+        unknown = np.isnan(amounts) & (lower < upper) & (self.exactly and not self._is_by_hand)
         low_matters, high_matters = self.exactly or removes, self.exactly or not removes
         outside = (amounts < lower - slack) & low_matters | (amounts > upper + slack) & high_matters
         problems = [
-            Problem(
-                f"The earlier plan has {name} = {amounts[i]:g} for {assets[i]!r}, but this case allows "
-                f"{lower[i]:g} to {upper[i]:g}.",
-                "Give the case the candidates that the plan was made with.",
+            self._problem(
+                f"has {name} = {amounts[i]:g} for {assets[i]!r}, but this case allows {lower[i]:g} to {upper[i]:g}.",
+                "Give the case the candidates that these capacities were planned with.",
+                name,
             )
             for i in np.flatnonzero(outside).tolist()
         ]
         if unknown.any():
-            text = f"The earlier plan has no {name} for {listed(np.array(assets)[unknown].tolist())}."
-            problems.append(Problem(text, "Capacities are matched by name; to allow new candidates, use at-least."))
+            text = f"has no {name} for {listed(np.array(assets)[unknown].tolist())}."
+            problems.append(self._problem(text, "Capacities are matched by name; for new candidates, use at-least."))
         if problems:
             raise InputError(*problems)
         return self._held(amounts, lower, upper, removes)
+
+    def _left_open(self, name: str, assets: Sequence[str]) -> np.ndarray:
+        """Where a table by hand builds an asset, but does not give this size of it, such as a store's energy."""
+        sizes = self._rows[self._decisions].apply(pd.to_numeric).fillna(0)
+        is_built = np.isin(assets, sizes.index[(sizes > 0).any(axis=1)].get_level_values(1))
+        return np.asarray(is_built & np.isnan(self.amounts(name, "", assets)) & name.startswith("built_"))
 
     def part_limits(
         self, name: str, kind: str, assets: Sequence[str], lower: np.ndarray, upper: np.ndarray, removes: bool
@@ -113,22 +140,55 @@ class Given:
             np.fmin(upper, amounts) if self.exactly or removes else upper,
         )
 
-    def check_assets(self, assets: set[tuple[str, str]]) -> None:
+    def check(self, assets: set[tuple[str, str]], decided: Sequence[tuple[str, str]]) -> list[str]:
+        """Raise if the table does not fit the case, and warn of what it leaves unsaid.
+
+        `assets` are pairs of kind and name, and `decided` pairs of a decision and an asset that has a choice in it.
+        """
+        if not self._is_by_hand:
+            self._check_assets(assets)
+            return []
+        names, kinds = self._rows.index.get_level_values(1), Counter(name for _, name in assets)
+        columns = list(dict.fromkeys(["built_mw", "built_mwh", "retired_mw", *(name for name, _ in decided)]))
+        problems = [
+            self._problem(f"has a column {name!r}, which is no decision.", suggest(str(name), columns), str(name))
+            for name in self._decisions
+            if name not in columns
+        ]
+        if not self._decisions:
+            problems.append(self._problem("has no column built_mw.", "Add it."))
+        for name in (name for name in names if kinds[name] != 1):
+            fault = f"which {kinds[name]} assets are called" if kinds[name] else "which this case lacks"
+            cure = "Rename one of them." if kinds[name] else suggest(name, sorted(kinds))
+            problems.append(self._problem(f"has {name!r}, {fault}.", cure, "name"))
+        if problems:
+            raise InputError(*problems)
+        unlisted = dict.fromkeys(asset for _, asset in decided if asset not in names)
+        said = [self._problem(f"lacks {listed(unlisted)}, so nothing is built or retired there.", "")] * bool(unlisted)
+        for column in columns:
+            free = [asset for name, asset in decided if name == column]
+            if free := np.array(free)[self._left_open(column, free)].tolist():
+                said.append(self._problem(f"has no {column} for {listed(free)}, which is left to the plan.", ""))
+        return list(map(str, said)) if self.exactly else []
+
+    def _check_assets(self, assets: set[tuple[str, str]]) -> None:
         """Raise if the plan and the case, whose assets are pairs of kind and name, do not match."""
         rows = self._rows[self._rows["kind"] != _UNIT]
         decisions = rows.drop(columns=["name", *DESCRIPTIONS], errors="ignore").select_dtypes("number")
         planned = decisions.index if self.exactly else decisions.index[(decisions.abs() > ROUNDING).any(axis=1)]
         problems = [
-            Problem(
-                f"The earlier plan has a {kind} {name!r}, which this case lacks.",
+            self._problem(
+                f"has a {kind} {name!r}, which this case lacks.",
                 suggest(name, sorted(each for other, each in assets - set(self._rows.index) if other == kind))
                 or "Capacities are matched by name: add it to the case.",
+                "name",
             )
             for kind, name in planned
             if (kind, name) not in assets
         ]
         if self.exactly and (new := sorted(name for _, name in assets - set(planned))):
             text = f"This case has {listed(new)}, which the earlier plan lacks."
-            problems.append(Problem(text, "Capacities are matched by name; to allow new assets, use at-least."))
+            cure = "Capacities are matched by name; to allow new assets, use at-least."
+            problems.append(Problem(text, cure, self.capacity.attrs.get("file"), column="name"))
         if problems:
             raise InputError(*problems)

@@ -46,6 +46,7 @@ class Program(Scope):
         kind, (row, names) = kind or self._block, pd.factorize(np.array(assets, dtype=object))
         sums = incidence(row, len(names))
         least, most = low @ sums, high @ sums
+        open_to_choice = tuple(names[least < most])
         if given := self._contents.given:
             least, most = given.limits(name, kind, tuple(names), least, most, removes)
             alone = (np.bincount(row) == 1)[row]
@@ -66,7 +67,7 @@ class Program(Scope):
             finite = np.flatnonzero(np.isfinite(most))
             self.require(f"{name}_at_least_as_planned", amount @ sums >= least, over=names)
             self.require(f"{name}_at_most_as_planned", (amount @ sums)[finite] <= most[finite], over=names[finite])
-        self._contents.decisions.append(Decision(name, kind, assets, amount))
+        self._contents.decisions.append(Decision(name, kind, assets, amount, open_to_choice))
         self.publish(Quantity(name, assets, amount))
         return amount[0] if over is None else self._along(Axis.NAME, amount)
 

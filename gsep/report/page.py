@@ -10,6 +10,7 @@ from pathlib import Path
 from gsep.analysis.study import Study, read_study
 from gsep.analysis.sweep import Sweep, read_sweep
 from gsep.case.folders import replacing_file
+from gsep.case.own_blocks import OwnBlocks
 from gsep.case.results import read_result
 from gsep.errors import InputError, Problem
 from gsep.plan import Plan
@@ -30,16 +31,17 @@ def write_report(
     out: str | os.PathLike[str] = "report.html",
     *,
     title: str | None = None,
+    blocks: OwnBlocks = (),
 ) -> Path:
     """Write one self-contained HTML page, and return its path.
 
     `source` is a plan, a sweep, a study, or the folder of one. Several plans or result folders are compared with the
     first: give a list, or a mapping from a label to each. The file appears whole or not at all, and replaces nothing
-    but an earlier report.
+    but an earlier report. `blocks` are your own, as for `read_result`.
     """
     path = Path(out)
     _check_destination(path)
-    sources = {label: _read(each) for label, each in _labelled(source).items()}
+    sources = {label: _read(each, blocks) for label, each in _labelled(source).items()}
     name, content = _content(sources)
     with replacing_file(path) as staging:
         staging.write_text(document(title or name, content), encoding="utf-8", errors="replace", newline="\n")
@@ -83,7 +85,7 @@ def _labelled(source: Source | Iterable[Source] | Mapping[str, Source]) -> dict[
     return dict(zip(labels, sources, strict=True))
 
 
-def _read(source: Source) -> Plan | Sweep | Study:
+def _read(source: Source, blocks: OwnBlocks) -> Plan | Sweep | Study:
     if isinstance(source, Plan | Sweep | Study):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -91,8 +93,8 @@ def _read(source: Source) -> Plan | Sweep | Study:
         raise InputError(Problem(text, "Give a plan, a sweep, a study, or the folder of one."))
     folder = Path(source)
     if (folder / "sweep.json").is_file():
-        return read_sweep(folder)
-    return read_study(folder) if (folder / "study.json").is_file() else read_result(folder)
+        return read_sweep(folder, blocks=blocks)
+    return read_study(folder) if (folder / "study.json").is_file() else read_result(folder, blocks=blocks)
 
 
 def _content(sources: Mapping[str, Plan | Sweep | Study]) -> tuple[str, Html]:

@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from gsep.analysis.verification import Verification, verify
-from gsep.blocks.contingency import ContingencyBlock
-from gsep.blocks.frequency import FrequencyBlock
 from gsep.plan import Plan
 from gsep.report import tables
 from gsep.report.amounts import Amounts
@@ -16,6 +14,7 @@ from gsep.report.markup import Html, bullets, folded, joined, note, picker, tabl
 from gsep.report.plots import Plots
 from gsep.report.timeline import is_long
 from gsep.report.wording import answer, money, shown_tables
+from gsep.selection import blocks_of
 from gsep.wording import counted, number, percent, series
 
 _LINE_SECONDS = 10.0
@@ -160,7 +159,7 @@ def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
     plan = amounts.plan
     if plan.secure is None:
         return []
-    rules, found = plan.planner.find(ContingencyBlock)[0], plan.figures["contingency"]
+    rules, found = blocks_of(plan.planner.blocks, "contingency")[0], plan.figures["contingency"]
     return [
         note(
             "An outage is the sudden loss of one unit in one step.",
@@ -194,7 +193,7 @@ def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
             f"Response earns {money(earned)} a year{share}." if earned > 0 else "",
             "A unit’s outage cost is what its own trips cost the system." if earnings["outage_cost"].any() else "",
             "No unit is charged for the inertia and the speed of response that its own trip calls for."
-            if amounts.plan.planner.find(FrequencyBlock)
+            if blocks_of(amounts.plan.planner.blocks, "frequency")
             else "",
             "What exists already pays no annuity, which adds to its margin.",
         ),

@@ -7,11 +7,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gsep.analysis.swing import simulate_outage
-from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.frequency import FrequencyBlock
 from gsep.plan import Plan
 from gsep.report.colours import ALARM, SHADES, SLATE
 from gsep.report.drawing import figure, short
+from gsep.selection import block_of, blocks_of
 from gsep.wording import number
 
 MOST_SWINGS = 4
@@ -20,8 +20,8 @@ _DEEPEST_SHARE = 0.1  # of the nominal frequency: no grid lasts that far, so wha
 
 
 def swing_chart(plan: Plan, states: pd.DataFrame) -> go.Figure:
-    rules = plan.planner.find(ContingencyBlock)[0]
-    limits = next(iter(plan.planner.find(FrequencyBlock)), FrequencyBlock())
+    rules = block_of(plan.planner.blocks, "contingency")
+    limits = next(iter(blocks_of(plan.planner.blocks, "frequency")), FrequencyBlock())
     nominal_hz, limit_hz = rules.nominal_hz, limits.max_nadir_deviation_hz or rules.max_deviation_hz
     chart = figure("The frequency after the worst outages", x="Seconds after the trip", y="Hz", height=400)
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from gsep.analysis.revenues import COSTS, REVENUES
 from gsep.analysis.verification import Verification
-from gsep.blocks.policy import PolicyBlock
 from gsep.plan import Plan
 from gsep.report.amounts import Amounts, plants
 from gsep.report.markup import Html, table, tag
 from gsep.report.swings import MOST_SWINGS
 from gsep.report.wording import labelled_costs, users_decisions
+from gsep.selection import blocks_of
 from gsep.wording import number, percent
 
 _MOST_ROWS, _MOST_ASSETS = 15, 1000
@@ -113,7 +113,7 @@ def revenues(amounts: Amounts) -> Html:
 
 def policy(plan: Plan) -> Html:
     rows = []
-    for block in plan.planner.find(PolicyBlock):
+    for block in blocks_of(plan.planner.blocks, "policy"):
         found = plan.figures[block.name]
         margin = found["firm_mw"] / found["peak_mw"] - 1 if found["peak_mw"] > 0 else None
         rows += [

@@ -29,10 +29,24 @@ def costs(planner):
         (["generators[profile=].marginal_cost="], [0, 0, 0]),
         (["generators.marginal_cost=7", "generators[name=B].marginal_cost=8"], [7, 8, 7]),
         ({"generators[name=W].marginal_cost": 4}, [10.5, 50, 4]),
+        (["generators.marginal_cost*=1.3"], [13.65, 65, 0]),
+        (["generators[name=B].marginal_cost *= 110%", "generators.marginal_cost+=1"], [11.5, 56, 1]),
+        (["generators.marginal_cost-=0.5", "generators.marginal_cost/=-2"], [-5, -24.75, 0.25]),
+        ({"generators.marginal_cost*": 2, "generators.marginal_cost+=": 1}, [22, 101, 1]),
     ],
 )
 def test_a_column_or_some_of_its_rows(changed, overrides, expected):
     assert costs(changed(overrides)) == expected
+
+
+def test_an_operator_changes_settings_keeps_inf_and_tells_of_blanks(changed):
+    table = "name,bus,existing_mw,lifetime_years\nA,north,1,10\nB,north,1,\n"
+    overrides = ["generators.lifetime_years*=1.1", "generators.max_mwh_per_year/=2", "economics.lifetime_years-=5"]
+    planner = changed([*overrides, "policy.co2_price*=2"], generators=table, settings="[policy]\nco2_price = 40")
+    rows = [(each.lifetime_years, each.max_mwh_per_year) for each in generators(planner).values()]
+    assert rows == [(11, math.inf), (None, math.inf)]
+    assert (planner.economics.lifetime_years, planner.find(gsep.PolicyBlock)[0].co2_price) == (15, 80)
+    assert "leaves lifetime_years blank for 'B'" in " ".join(planner.warnings)
 
 
 def test_names_are_matched_as_text(changed):
@@ -93,6 +107,20 @@ def test_a_disabled_section_keeps_its_settings_for_when_it_is_enabled(tmp_path):
         ("lines.emergency_mw=1", "emergency_mw is below capacity_mw"),
         ("scenarios.probability=0.5", "add up to 0.5"),
         ("contingency.enabled=true", "nominal_hz is missing"),
+        *((f"generators.marginal_cost{sign}=2", "sign that gsep does not") for sign in ("**", "^", "%", ":", "<", "!")),
+        *((f"generators[existing_mw{sign}40].droop=0.1", "Select rows with = alone") for sign in (">=", "!=", "==")),
+        ("economics.lifetime_years//=2", "sign that gsep does not"),
+        ("generators.technology==gas", "has == in it"),
+        ("generators.technology+=x", "is no number"),
+        ("generators.existing_mw+=10%", "For 10 % more, write *=1.1"),
+        ("generators.existing_mw/=0", "other than 0"),
+        ("generators.existing_mw*=", "Give a finite number"),
+        ("generators.existing_mw-=100", "Generator 'W': existing_mw cannot be -60"),
+        ("generators.units*=1.5", "a whole number"),
+        ("generators.droop*=2", "is blank"),
+        ("policy.co2_cap_tonnes*=0.5", "is blank"),
+        ("generators.max_mwh_per_year*=0", "inf × 0"),
+        ("economics.interest_rate*=100", "cannot be 5"),
     ],
 )
 def test_a_bad_override_is_refused(changed, override, said):

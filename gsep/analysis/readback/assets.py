@@ -9,12 +9,9 @@ import numpy as np
 
 from gsep.analysis.readback.calendar import Calendar
 from gsep.analysis.readback.tables import damaged, positions, record_table, step_values
-from gsep.blocks.commitment import CommitmentBlock
-from gsep.blocks.generators import GeneratorBlock
-from gsep.blocks.network import NetworkBlock
-from gsep.blocks.storage import StorageBlock
 from gsep.fields import column
 from gsep.plan import Plan
+from gsep.selection import blocks_of, records_of
 
 _COMMITMENT_FIELDS = ("min_output", "min_up_hours", "min_down_hours", "start_cost_per_mw", "no_load_cost_per_mw_h")
 
@@ -40,7 +37,7 @@ class Generators(Assets):
     """The rows of generators.csv, each summed over its units."""
 
     def __init__(self, plan: Plan, calendar: Calendar) -> None:
-        blocks = plan.planner.find(GeneratorBlock)
+        blocks = blocks_of(plan.planner.blocks, "generators")
         super().__init__(plan, "generator", [record for block in blocks for record in block.generators])
         self.capacity_mw = self.field("existing_mw") + self.built_mw - self.stated["retired_mw"]
         self.output_mw = step_values(plan, "dispatch", self.names)
@@ -94,7 +91,9 @@ class Units:
         self.capacity_mw = self.share("existing_mw") + self.built_mw - self.retired_mw
         self.output_mw = per_unit(rows.output_mw, step_values(plan, "unit_dispatch", separate_names))
 
-        self.commitment = min(plan.planner.find(CommitmentBlock), key=lambda b: b.mode != "integer", default=None)
+        self.commitment = min(
+            blocks_of(plan.planner.blocks, "commitment"), key=lambda b: b.mode != "integer", default=None
+        )
         self.committed = np.any([self.field(name) > 0 for name in _COMMITMENT_FIELDS], axis=0) & bool(self.commitment)
         self.online_mw = np.broadcast_to(self.capacity_mw, self.output_mw.shape)
         if self.commitment:
@@ -119,7 +118,7 @@ class Units:
 
 class Stores(Assets):
     def __init__(self, plan: Plan, calendar: Calendar) -> None:
-        super().__init__(plan, "storage", [each for block in plan.planner.find(StorageBlock) for each in block.stores])
+        super().__init__(plan, "storage", records_of(plan.planner.blocks, "storage"))
         self.built_mwh = self.stated["built_mwh"]
         self.power_mw = self.field("existing_mw") + self.built_mw
         self.energy_mwh = self.field("existing_mwh") + self.built_mwh
@@ -137,7 +136,7 @@ class Lines(Assets):
     """AC lines and links."""
 
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan, "line", [line for block in plan.planner.find(NetworkBlock) for line in block.lines])
+        super().__init__(plan, "line", records_of(plan.planner.blocks, "lines"))
         self.flow_mw = step_values(plan, "flows", self.names)
         self.is_link = self.field("controllable") > 0
         self.rating_mw = self.field("capacity_mw") + self.built_mw

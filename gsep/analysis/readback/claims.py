@@ -8,8 +8,8 @@ from scipy import sparse
 
 from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.tables import positions, record_table, step_values, steps_of
-from gsep.blocks.degradation import DegradationBlock
 from gsep.horizon import STEP_KEYS
+from gsep.selection import blocks_of
 
 _LISTED = ("lost_mw", "deviation_hz", "governor_mw", "storage_mw", "shed_mw", "surplus_mw", "trips_per_year")
 
@@ -30,7 +30,7 @@ class Claims:
 
         self.rationed = np.zeros(len(response.names), dtype=bool)
         self.rationed[response.is_store] = np.isfinite(system.stores.field("cycle_life"))
-        self.rationed &= bool(plan.planner.find(DegradationBlock))
+        self.rationed &= bool(blocks_of(plan.planner.blocks, "degradation"))
         extra = record_table(
             plan.tables.get("extra_discharge"), "extra_discharge", [*STEP_KEYS, "unit", "store"], ["extra_mw"]
         )

@@ -9,7 +9,7 @@ from gsep.analysis.readback.headroom import Headroom
 from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import positions, record_table, step_values
 from gsep.blocks.contingency import ContingencyBlock
-from gsep.blocks.frequency import FrequencyBlock
+from gsep.selection import block_of, blocks_of
 
 
 class Response:
@@ -22,7 +22,7 @@ class Response:
     def __init__(self, system: System, settings: ContingencyBlock) -> None:
         units, stores = system.units, system.stores
         self.system, self.settings = system, settings
-        self.frequency = next(iter(system.plan.planner.find(FrequencyBlock)), None)
+        self.frequency = block_of(system.plan.planner.blocks, "frequency")
         nadir_limit_hz = self.frequency and self.frequency.max_nadir_deviation_hz
         self.max_deviation_hz = min(settings.max_deviation_hz, nadir_limit_hz or np.inf)
 
@@ -82,7 +82,7 @@ class Response:
 
 def response_of(system: System) -> Response | None:
     """None if the plan was made without outages."""
-    return next((Response(system, rules) for rules in system.plan.planner.find(ContingencyBlock)), None)
+    return next((Response(system, rules) for rules in blocks_of(system.plan.planner.blocks, "contingency")), None)
 
 
 def _sustained_mw(stores: Stores, held_mwh: np.ndarray, response_hours: float, step_hours: float) -> np.ndarray:

@@ -12,9 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from gsep.analysis.readback.assets import Generators, Lines, Stores, Units
 from gsep.analysis.readback.calendar import Calendar
 from gsep.analysis.readback.tables import columns_of, positions, step_values
-from gsep.blocks.demand import DemandBlock
-from gsep.blocks.network import NetworkBlock
 from gsep.plan import Plan
+from gsep.selection import blocks_of, records_of
 
 _MERGED_ON_SAVING = ("DemandBlock", "GeneratorBlock", "StorageBlock", "NetworkBlock")  # and dropped if empty
 _RECORDED = ("injection_mw", "withdrawal_mw", "up_mw", "down_mw", "inertia_mws")
@@ -38,9 +37,9 @@ class System:
         ours = [type(each).__name__ for each in plan.planner.blocks if each.__module__.startswith("gsep.blocks.")]
         self.unknown_blocks = [name for name, kind in plan.blocks.items() if kind not in (*ours, *_MERGED_ON_SAVING)]
 
-        demands = [block.mw for block in plan.planner.find(DemandBlock)]
+        demands = [block.mw for block in blocks_of(plan.planner.blocks, "demand")]
         named = [
-            *(bus for block in plan.planner.find(NetworkBlock) for bus in block.buses),
+            *records_of(plan.planner.blocks, "buses"),
             *(bus for demand in demands for bus in demand.columns),
             *(record.bus for record in (*self.generators.records, *self.stores.records)),
             *(

@@ -14,6 +14,7 @@ from gsep.analysis.readback.system import System
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.horizon import STEP_KEYS
 from gsep.plan import Plan
+from gsep.selection import blocks_of
 
 MOST_PLACES = 3
 # A plan without outages states no frequency. So wide a deviation lets each governor give all its headroom.
@@ -31,7 +32,7 @@ class Evidence:
     @cached_property
     def rules(self) -> ContingencyBlock | None:
         """None if outages were not planned for."""
-        return next(iter(self.plan.planner.find(ContingencyBlock)), None)
+        return next(iter(blocks_of(self.plan.planner.blocks, "contingency")), None)
 
     @cached_property
     def response(self) -> Response:

@@ -10,7 +10,7 @@ import numpy as np
 from gsep.analysis.readback.ramps import ramps
 from gsep.analysis.readback.tables import columns_of, step_values
 from gsep.analysis.screening.evidence import Evidence
-from gsep.blocks.frequency import FrequencyBlock
+from gsep.selection import blocks_of
 from gsep.verdict import Finding
 from gsep.wording import number
 
@@ -22,7 +22,7 @@ _FIGURES = (  # the topic, its setting, table and unit, and the words for a fini
 
 
 def frequency(evidence: Evidence) -> Iterator[Finding]:
-    plan, blocks = evidence.plan, evidence.plan.planner.find(FrequencyBlock)
+    plan, blocks = evidence.plan, blocks_of(evidence.plan.planner.blocks, "frequency")
     if plan.secure is None or not evidence.rules:
         return
     if blocks:

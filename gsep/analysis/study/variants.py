@@ -15,9 +15,11 @@ from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.storage import StorageBlock
 from gsep.errors import InputError, Problem, suggest
 from gsep.fields import specs
+from gsep.model.block import Block
 from gsep.planner import Planner
+from gsep.selection import blocks_of, records_of
 
-AnyBlock = TypeVar("AnyBlock")
+AnyBlock = TypeVar("AnyBlock", bound=Block)
 
 HIGH, MEDIUM, LOW = PRICES = ("high", "medium", "low")
 PAPER_STORAGE_PRICES = ((2000.0, 80.0), (1000.0, 40.0), (500.0, 20.0))  # per kW and per kWh
@@ -36,7 +38,7 @@ def variants(
     planner: Planner, storage_prices: Sequence[tuple[float, float]], gas: str
 ) -> tuple[dict[tuple[str, str], Planner], list[str]]:
     """The planner for each variant and storage price, and warnings. FIXED is still to be given its capacities."""
-    if not planner.find(ContingencyBlock):
+    if not blocks_of(planner.blocks, "contingency"):
         cure = "Add a [contingency] section, or --set contingency.nominal_hz=50 (or 60)."
         raise InputError(Problem("The study is about outages, and the case has none.", cure))
     if len(storage_prices) != len(PRICES) or any(len(pair) != 2 for pair in storage_prices):
@@ -44,7 +46,7 @@ def variants(
         raise InputError(Problem(f"The storage prices cannot be {storage_prices!r}.", cure))
 
     base = _with(planner.without(DegradationBlock), ContingencyBlock, storage_response=True)
-    stores = [store for block in base.find(StorageBlock) for store in block.stores]
+    stores = records_of(base.blocks, "storage")
     warnings = []
     if not any(any(store.most_built) for store in stores):
         warnings.append("No storage can be built, so its price makes no difference.")
@@ -80,7 +82,7 @@ def variants(
 
 def gas_only(planner: Planner, gas: str) -> Planner:
     """Every other conventional candidate becomes gas of its size at its bus, with the gas candidates' mean figures."""
-    generators = [generator for block in planner.find(GeneratorBlock) for generator in block.generators]
+    generators = records_of(planner.blocks, "generators")
     candidates = [generator for generator in generators if _is_conventional_candidate(generator)]
     models = [generator for generator in candidates if generator.technology == gas]
     if not models:
@@ -88,7 +90,7 @@ def gas_only(planner: Planner, gas: str) -> Planner:
         raise InputError(Problem(f"No candidate has the technology {gas!r}.", f"Name yours with --gas. {hint}"))
     figures = _mean_figures(models)
     taken = {generator.name for generator in generators}
-    taken |= {store.name for block in planner.find(StorageBlock) for store in block.stores}
+    taken |= {store.name for store in records_of(planner.blocks, "storage")}
 
     def converted(generator: Generator) -> list[Generator]:
         if generator.technology == gas or not _is_conventional_candidate(generator):
@@ -148,4 +150,5 @@ def _with(planner: Planner, block_type: type[Any], **changes: Any) -> Planner:
 
 
 def _mapped(planner: Planner, block_type: type[AnyBlock], change: Callable[[AnyBlock], Any]) -> Planner:
-    return replace(planner, blocks=[change(each) if isinstance(each, block_type) else each for each in planner.blocks])
+    changed = {id(block): change(block) for block in planner.find(block_type)}
+    return replace(planner, blocks=[changed.get(id(block), block) for block in planner.blocks])

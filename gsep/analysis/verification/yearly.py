@@ -10,8 +10,8 @@ from gsep.analysis.readback.response import response_of
 from gsep.analysis.readback.system import System
 from gsep.analysis.readback.tables import figure, positions, record_table
 from gsep.analysis.verification.log import Log
-from gsep.blocks.degradation import DegradationBlock
 from gsep.blocks.policy import PolicyBlock
+from gsep.selection import blocks_of
 
 
 def annuity(system: System, assets: Assets) -> np.ndarray:
@@ -43,7 +43,7 @@ def check_energy_limits(system: System, log: Log) -> None:
 def check_wear(system: System, log: Log) -> None:
     stores, calendar = system.stores, system.calendar
     wears = np.flatnonzero(np.isfinite(stores.field("cycle_life")))
-    blocks = system.plan.planner.find(DegradationBlock)
+    blocks = blocks_of(system.plan.planner.blocks, "degradation")
     if not len(wears):
         return
     wearing_mw = stores.discharge_mw
@@ -79,7 +79,7 @@ def co2_tonnes(system: System) -> float:
 
 
 def check_policy(system: System, log: Log) -> None:
-    policies = system.plan.planner.find(PolicyBlock)
+    policies = blocks_of(system.plan.planner.blocks, "policy")
     for policy in policies:
         _check_limits(system, policy, log)
     tonnes = [_total(system, policy, log, "co2_tonnes", co2_tonnes(system), "t") for policy in policies]

@@ -23,6 +23,7 @@ from gsep.fields import column
 from gsep.horizon import Steps
 from gsep.plan import Plan
 from gsep.planner import Planner
+from gsep.selection import blocks_of, records_of
 
 if TYPE_CHECKING:
     import pypsa
@@ -59,15 +60,15 @@ def as_network(planner: Planner, capacity: pd.DataFrame | None = None, level_mwh
         network.snapshot_weightings["objective"] = network.snapshot_weightings["generators"] = steps.weight
         network.snapshot_weightings["stores"] = planner.horizon.step_hours
         _add_demand(network, planner)
-        for fleet in planner.find(GeneratorBlock):
+        for fleet in blocks_of(planner.blocks, "generators"):
             units = fleet.generators
             added_mw = change("generator", units) - change("generator", units, "retired_mw")
             _add_generators(network, planner, fleet, column(units, "existing_mw") + added_mw)
-        stores = [store for block in planner.find(StorageBlock) for store in block.stores]
+        stores = records_of(planner.blocks, "storage")
         power_mw = column(stores, "existing_mw") + change("storage", stores)
         energy_mwh = column(stores, "existing_mwh") + change("storage", stores, "built_mwh")
         _add_stores(network, steps, stores, power_mw, energy_mwh, level_mwh)
-        for grid in planner.find(NetworkBlock):
+        for grid in blocks_of(planner.blocks, "network"):
             _add(network, "Bus", [bus for bus in grid.buses if bus not in network.c.buses.static.index])
             _add_lines(network, grid.lines, column(grid.lines, "capacity_mw") + change("line", grid.lines))
         _add_emissions(network, planner)
@@ -99,7 +100,9 @@ def _snapshots(steps: Steps) -> pd.Index:
 
 def _add_demand(network: Any, planner: Planner) -> None:
     steps = planner.horizon.steps
-    tables = [pd.DataFrame(steps.align(block.mw), columns=block.mw.columns) for block in planner.find(DemandBlock)]
+    tables = [
+        pd.DataFrame(steps.align(block.mw), columns=block.mw.columns) for block in blocks_of(planner.blocks, "demand")
+    ]
     if not tables:
         return
     demand = pd.concat(tables, axis=1).T.groupby(level=0, sort=False).sum().T
@@ -116,7 +119,7 @@ def _add_demand(network: Any, planner: Planner) -> None:
 def _add_generators(network: Any, planner: Planner, fleet: GeneratorBlock, size_mw: np.ndarray) -> None:
     steps, step_hours, units = planner.horizon.steps, planner.horizon.step_hours, fleet.generators
     names, factors = np.array(_names(units), dtype=object), fleet.factors(steps)
-    co2_price = sum(policy.co2_price for policy in planner.find(PolicyBlock))
+    co2_price = sum(policy.co2_price for policy in blocks_of(planner.blocks, "policy"))
     _add(
         network,
         "Generator",
@@ -127,7 +130,7 @@ def _add_generators(network: Any, planner: Planner, fleet: GeneratorBlock, size_
         p_max_pu=factors.max(axis=0),
         marginal_cost=column(units, "marginal_cost") + co2_price * column(units, "co2_per_mwh"),
         e_sum_max=column(units, "max_mwh_per_year"),
-        **(_commitment(units, size_mw, step_hours) if planner.find(CommitmentBlock) else {}),
+        **(_commitment(units, size_mw, step_hours) if blocks_of(planner.blocks, "commitment") else {}),
     )
     varies = np.ptp(factors, axis=0) > 0
     _set_series(network, "Generator", "p_max_pu", factors[:, varies], list(names[varies]))
@@ -200,7 +203,7 @@ def _add_emissions(network: Any, planner: Planner) -> None:
     """PyPSA's emissions are a carrier's, over each generator's efficiency."""
     static = network.c.generators.static
     factor = pd.Series(
-        {unit.name: unit.co2_per_mwh for fleet in planner.find(GeneratorBlock) for unit in fleet.generators},
+        {unit.name: unit.co2_per_mwh for unit in records_of(planner.blocks, "generators")},
         dtype=float,
     )
     sign = np.sign(factor)
@@ -212,7 +215,9 @@ def _add_emissions(network: Any, planner: Planner) -> None:
     static.loc[factor.index, "efficiency"] = (of_carrier / factor).fillna(1.0)
     emissions = of_carrier.groupby(carrier).first()
     _add(network, "Carrier", emissions.index, co2_emissions=emissions.to_numpy())
-    caps = [policy.co2_cap_tonnes for policy in planner.find(PolicyBlock) if policy.co2_cap_tonnes is not None]
+    caps = [
+        policy.co2_cap_tonnes for policy in blocks_of(planner.blocks, "policy") if policy.co2_cap_tonnes is not None
+    ]
     if math.isfinite(cap := min(caps, default=math.inf)):
         network.add("GlobalConstraint", "co2_cap", carrier_attribute="co2_emissions", sense="<=", constant=cap)
 
@@ -228,7 +233,7 @@ def _left_out(plan: Plan) -> list[str]:
     planner = plan.planner
     carried = {block.name for block in planner.blocks if isinstance(block, _CARRIED_BLOCKS)}
     others = [name for name in plan.blocks if name not in carried]
-    policies = planner.find(PolicyBlock)
+    policies = blocks_of(planner.blocks, "policy")
     notes = {
         "Investment and upkeep: capacities are fixed, so PyPSA's objective is the cost of operation alone.": True,
         f"The blocks {listed(others)}: PyPSA's schedule will not keep to what they ask.": others,
@@ -236,10 +241,10 @@ def _left_out(plan: Plan) -> list[str]:
             len(planner.horizon.scenarios) > 1
         ),
         "Each day's own level of storage at midnight: every day ends at initial_soc, or at the plan's mean.": any(
-            block.stores for block in planner.find(StorageBlock)
+            block.stores for block in blocks_of(planner.blocks, "storage")
         ),
-        "Commitment by day: in PyPSA it runs on from one day to the next, and starts are not weighted.": planner.find(
-            CommitmentBlock
+        "Commitment by day: in PyPSA it runs on from one day to the next, and starts are not weighted.": blocks_of(
+            planner.blocks, "commitment"
         ),
         "The renewable share and the reserve margin.": any(
             policy.renewable_share is not None or policy.reserve_margin is not None for policy in policies
