@@ -14,7 +14,7 @@ def number(value: float | None) -> str:
     if value is None or math.isnan(value):
         return NO_FIGURE
     if math.isinf(value):
-        return "∞"
+        return "∞" if value > 0 else "-∞"
     decimals = 0 if abs(value) < 1e-6 else max(0, 2 - math.floor(math.log10(abs(value))))
     text = f"{value:z,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text

@@ -16,6 +16,7 @@ from gsep.modelling import (
     Plan,
     Problem,
     Quantity,
+    ResultTable,
     Term,
     as_expression,
     field,
@@ -56,6 +57,10 @@ class LimitBlock(Block):
     _: KW_ONLY
     name: str = "limits"
     splits_by_day = keeps_own_tables = True
+    result_tables = {
+        "limits": ResultTable("Each limit, and the least and most that its sum reaches", keys=["limit"]),
+        "limit_prices": ResultTable("The price of a limit that holds in every step", "money/unit an hour", "limit"),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -93,7 +98,8 @@ class LimitBlock(Block):
             price = sum(_SIDES[side] * np.asarray(prices.get(f"{name}.{side}", np.nan)) for side in _sides(rows))
             payments += [(*label.split(":", 1), (weight * price) @ parts[label].to_numpy()) for label in parts]
         paid = pd.DataFrame(payments, columns=["table", "name", "policy_revenue"])
-        return Findings(figures={"limits": figures}, tables={f"{self.name}.payments": paid})
+        reached = pd.DataFrame([{"limit": name, "min": -np.inf, "max": np.inf} | row for name, row in figures.items()])
+        return Findings(figures={"limits": figures}, tables={f"{self.name}.payments": paid, self.name: reached})
 
 
 def _is_by_step(rows: Sequence[Limit]) -> bool:

@@ -20,6 +20,7 @@ from gsep.modelling import (
     Model,
     Plan,
     Problem,
+    ResultTable,
     Term,
     as_expression,
     chosen,
@@ -70,6 +71,12 @@ class ReserveBlock(Block):
     _: KW_ONLY
     name: str = "reserves"
     splits_by_day = keeps_own_tables = True
+    cost_labels = {"reserve_shortfall": "shortfall of reserves"}
+    result_tables = {
+        "reserve_need": ResultTable("Reserve that is needed", "MW", "reserve"),
+        "reserve_shortfall": ResultTable("Reserve that is missing", "MW", "reserve"),
+        "reserve_prices": ResultTable("The price of reserve", "money/MW an hour", "reserve"),
+    }
 
     def revise(self, m: Model) -> None:
         for reserve, fixed_mw in zip(self.reserves, m.column(self.reserves, "mw").T, strict=True):

@@ -78,10 +78,9 @@ def _capacities(plan: Plan) -> pd.DataFrame:
 def _figures(plan: Plan) -> list[str]:
     lines, summary = [], plan.summary
     if frequency := summary.get("frequency"):
-        lines.append(
-            f"The least inertia is {frequency['least_inertia_mws']:,.1f} MW s, "
-            f"worth {frequency['inertia_price_per_mws_h']:.4g} a MW s and hour on average."
-        )
+        price = frequency.get("inertia_price_per_mws_h")
+        worth = "" if price is None else f", worth {price:.4g} a MW s and hour on average"
+        lines.append(f"The least inertia is {frequency['least_inertia_mws']:,.1f} MW s{worth}.")
     if "co2_tonnes" in summary:
         lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")
     prices = summary.get("shadow_prices", {})

@@ -51,3 +51,11 @@ def test_built_in_blocks_declare_their_tables():
     plan = plans.everything()
     working = {"wearing_discharge", "metered_response"}
     assert {name for name in plan.tables if "." not in name} - working <= set(plan.schema.tables)
+
+
+def test_reserves_and_limits_are_shown_from_their_declarations(tmp_path):
+    reserves = gsep.ReserveBlock([gsep.Reserve("spin", mw=7)])
+    limits = gsep.LimitBlock([gsep.Limit("cap", "generators", "output_mw", max=40)])
+    gsep.write_result(system([3, 20], [unit("g", 50, 30)], reserves, limits).solve(), tmp_path / "result")
+    text = text_of(gsep.write_report(tmp_path / "result", tmp_path / "r.html"))
+    assert "spin 7 7 7" in text and "cap -∞ 40 3 20" in text

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from gsep.analysis.readback.response import Response
-from gsep.analysis.readback.tables import positions, record_table, step_values, steps_of
+from gsep.analysis.readback.tables import event_parts, positions, record_table, step_values, steps_of
 from gsep.horizon import STEP_KEYS
 from gsep.selection import blocks_of
 
@@ -43,8 +43,10 @@ class Claims:
         )
 
     def _is_foreign(self, units: pd.Index) -> np.ndarray:
-        """Which units can only belong to a block that the audit does not know."""
-        return np.asarray(~units.isin(self._response.names) & bool(self._response.system.unknown_blocks))
+        """Which units are events, or can only belong to a block that the audit does not know."""
+        system = self._response.system
+        unknown = ~units.isin(self._response.names) & bool(system.unknown_blocks)
+        return np.asarray(unknown | units.isin(event_parts(system.plan)))
 
     def _numbers(self, records: pd.DataFrame, name: str) -> np.ndarray:
         response = self._response

@@ -49,6 +49,17 @@ def record_table(
     return pd.DataFrame(_numbers(frame[list(amounts)], name, infinite=infinite), frame.index, amounts)
 
 
+def event_parts(plan: Plan) -> dict[str, str]:
+    """The outages that are no single unit's own trip, each with its event."""
+    return dict(list(record_table(plan.tables.get("event_parts"), "event_parts", ["unit", "event"], []).index))
+
+
+def lines_lost(plan: Plan) -> list[tuple[str, str]]:
+    """Each event that loses a line or link, with that line."""
+    members = record_table(plan.tables.get("event_members"), "event_members", ["event", "lost", "name"], [])
+    return [(event, name) for event, lost, name in members.index if lost == "line"]
+
+
 def positions(known: Sequence[Any] | pd.Index, wanted: Sequence[Any] | pd.Index, complaint: str) -> np.ndarray:
     """Where each of `wanted` stands in `known`."""
     found = pd.Index(known, tupleize_cols=False).get_indexer(pd.Index(wanted, tupleize_cols=False))

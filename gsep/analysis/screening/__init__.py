@@ -18,6 +18,7 @@ _SCREENS = (
     shortfalls.outages,
     shortfalls.surplus,
     flows.after_outages,
+    flows.line_outages,
     first_seconds.frequency,
     unit_sizes.whole_units,
 )

@@ -16,8 +16,8 @@ from gsep.wording import number
 
 _COLLAPSE = 0.05  # of nominal: below 47.5 Hz of 50, or 57 of 60, grid codes let generators disconnect
 _FIGURES = (  # the topic, its setting, table and unit, and the words for a finite and for an infinite figure
-    ("rate of change of frequency", "max_rocof_hz_per_s", "outage_rocof", "Hz/s", "falls at", "collapses at once"),
-    ("frequency nadir", "max_nadir_deviation_hz", "outage_nadir", "Hz", "falls by", "never turns unless load is shed"),
+    ("rate of change of frequency", "max_rocof_hz_per_s", "outage_rocof", "Hz/s", "changes at", "collapses at once"),
+    ("frequency nadir", "max_nadir_deviation_hz", "outage_nadir", "Hz", "strays by", "never turns unless load is shed"),
 )
 
 

@@ -6,11 +6,12 @@ Only steps and lines that a bound does not clear are worked out, the most doubtf
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from gsep.analysis.readback.tables import columns_of
+from gsep.analysis.readback.tables import columns_of, event_parts, lines_lost
 from gsep.analysis.screening.evidence import MOST_PLACES, Evidence
 from gsep.analysis.screening.island_flows import IslandFlows
 from gsep.verdict import Finding
@@ -31,7 +32,11 @@ def after_outages(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(_TOPIC, True, "holds", "they keep within the emergency ratings.")
         return
     response = evidence.response
-    foreign = len(set(columns_of(evidence.plan, "outage_loss")) - set(response.names))
+    # The model limits the flows after any event that opens an AC line.
+    ac_lines = set(compress(lines.names, ~lines.is_link))
+    opening = {event for event, name in lines_lost(evidence.plan) if name in ac_lines}
+    limited = {part for part, event in event_parts(evidence.plan).items() if event in opening}
+    foreign = len(set(columns_of(evidence.plan, "outage_loss")) - set(response.names) - limited)
     if not len(response.tripping) and not foreign:
         return
     screen = _Screen(evidence)
@@ -55,9 +60,21 @@ def after_outages(evidence: Evidence) -> Iterator[Finding]:
     if screen.unscreened:
         text += f" {counted(screen.unscreened, 'outage')} went unscreened, to save time: gsep verify can replay all."
     if foreign:
-        text += f" The outages of {counted(foreign, 'unit')} of your own blocks went unscreened."
+        text += f" The screen covers gsep's own single units, so it left out {counted(foreign, 'other event')}."
     partly = screen.unscreened or foreign
     yield Finding(_TOPIC, False, "fails" if worst else "unscreened" if partly else "holds", text, tuple(worst))
+
+
+def line_outages(evidence: Evidence) -> Iterator[Finding]:
+    if evidence.plan.secure is None or not (names := evidence.system.lines.names):
+        return
+    lost = {name for _, name in lines_lost(evidence.plan)}
+    if lost:
+        text = f"those of {counted(len(lost), 'line')} are among the outages tested."
+        yield Finding("line outages", True, "holds" if evidence.plan.secure else "unknown", text)
+    if rest := len(names) - len(lost):
+        text = f"the loss of {counted(rest, 'line')} was not tested. Give lines an outage_rate to plan for it."
+        yield Finding("line outages", False, "unknown", text)
 
 
 class _Screen:

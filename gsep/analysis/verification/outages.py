@@ -12,10 +12,11 @@ import numpy as np
 from gsep.analysis.readback.claims import Claims
 from gsep.analysis.readback.response import Response, response_of
 from gsep.analysis.readback.system import System
-from gsep.analysis.readback.tables import figure
+from gsep.analysis.readback.tables import event_parts, figure
 from gsep.analysis.verification import congestion
 from gsep.analysis.verification.log import Log
 from gsep.analysis.verification.states import Island, States
+from gsep.errors import listed
 
 _AMOUNTS = ["shed_mw", "surplus_mw"]
 _PRICE_WITHOUT_ANY = 10_000.0
@@ -23,6 +24,8 @@ _WEIGHT_OF_FORBIDDEN = 1e4  # against 1 for the dearer amount that is permitted
 
 
 def check_outages(system: System, log: Log) -> None:
+    if parts := event_parts(system.plan):
+        log.notes.append(f"The audit does not replay these events, and takes them as reported: {listed(parts)}.")
     if response := response_of(system):
         outages = Outages(response)
         log.costs["contingency"] += outages.check(log)
