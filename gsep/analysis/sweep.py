@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from gsep.analysis.batch.folder import read_batch
-from gsep.analysis.batch.runs import Run, Runs, label_text
+from gsep.analysis.batch.runs import RUN_NAME, Run, Runs, label_text
 from gsep.analysis.batch.solving import Batch, Job, Progress, failed_run
 from gsep.analysis.compare import is_proven
 from gsep.case.layout import Layout, layout_of
@@ -59,6 +59,7 @@ def sweep(
     *,
     set: Iterable[str] | Mapping[str, Any] = (),
     blocks: OwnBlocks = (),
+    names: Iterable[str] = (),
     days: int | None = None,
     peak: bool = False,
     out: str | Path | None = None,
@@ -71,6 +72,7 @@ def sweep(
 
     `vary` maps keys, as for `set`, to their values. Keys that vary together are a tuple, with a tuple for each value.
     A key may end in an operator, as "generators.marginal_cost*" does. `blocks` are your own, as for `read_case`.
+    `names` has one for each run, in their order, in which the first key varies slowest. They form the column "run".
     `set` applies to all runs, and so do the `days` representative days, which are picked before anything is varied.
     With `peak`, the days of the highest demand and net load are among them.
 
@@ -82,6 +84,7 @@ def sweep(
     base = _changed(case, shared, kinds)
     layout = layout_of(base, layout_with(kinds, ProblemLog()))
     combinations = [{key: _typed(key, value, layout) for key, value in each.items()} for each in _combinations(vary)]
+    labels = _named(combinations, [names] if isinstance(names, str) else list(map(str, names)))
     reduction = reduce_days(base, days=days, peak=peak) if days is not None or peak else None
     name = (reduction.planner if reduction else base).name
     jobs, refused = {}, {}
@@ -97,7 +100,7 @@ def sweep(
         raise refused[0]
 
     warnings = (*base.warnings, *(reduction.warnings if reduction else ()))
-    unsolved = Sweep(name=name, runs=tuple(Run(labels=values) for values in combinations), warnings=warnings)
+    unsolved = Sweep(name=name, runs=tuple(Run(labels=each) for each in labels), warnings=warnings)
     batch = Batch(unsolved, out, workers, scheduler, progress, solve_options)
     with batch.running():
         for position, refusal in refused.items():
@@ -117,6 +120,15 @@ def _changed(case: Planner | str | Path, assignments: list[str], blocks: OwnBloc
     if isinstance(case, Planner):
         return change_case(case, assignments, blocks=blocks)
     return read_case(case, set=assignments, blocks=blocks)
+
+
+def _named(combinations: list[dict[str, Any]], names: list[str]) -> list[dict[str, Any]]:
+    if not names:
+        return combinations
+    if len(names) != len(combinations) or len({name for name in names if name.strip()}) < len(names):
+        text = f"There are {len(combinations)} runs, and their names cannot be {listed(names)}."
+        raise InputError(Problem(text, "Give each run one name of its own."))
+    return [{RUN_NAME: name, **values} for name, values in zip(names, combinations, strict=True)]
 
 
 def _assignments(changes: Iterable[str] | Mapping[str, Any]) -> list[str]:

@@ -24,6 +24,7 @@ def register(app: typer.Typer) -> None:
 def sweep(
     case: options.Case,
     vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,...", help=_VARY_HELP)],
+    names: Annotated[str | None, typer.Option(metavar="A,B,...", help="A name for each run, in their order.")] = None,
     folder: batches.Out = None,
     overrides: options.Overrides = None,
     blocks: options.Blocks = None,
@@ -52,6 +53,7 @@ def sweep(
             _parse(vary),
             set=overrides or (),
             blocks=blocks,
+            names=() if names is None else map(_unquoted, _split(names, ",")),
             days=days,
             peak=peak,
             fix=read_decisions(fix) if fix else None,

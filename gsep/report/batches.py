@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gsep.analysis.batch.runs import Runs, label_text
+from gsep.analysis.batch.runs import RUN_NAME, Runs, label_text
 from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, is_proven
 from gsep.analysis.study import Study
 from gsep.analysis.study.variants import FIXED, GAS_ONLY, GOVERNORS, PRICES, STORAGE
@@ -32,7 +32,8 @@ _FINDINGS = (
 
 def sweep_content(sweep: Sweep) -> Html:
     comparison, _ = _compared(sweep)
-    varied = f"The sweep varies {series(sweep.keys)}. Each run is named by its values."
+    how_named = "" if RUN_NAME in sweep.keys else " Each run is named by its values."
+    varied = f"The sweep varies {series([key for key in sweep.keys if key != RUN_NAME])}.{how_named}"
     contents = comparison.sections() | {"The results": [_folders(sweep)]}
     return joined([opening([varied, *comparison.answer()], [], _warnings(sweep)), sections(contents)])
 
@@ -54,11 +55,13 @@ def study_content(study: Study) -> Html:
 
 
 def _compared(batch: Runs) -> tuple[Comparison, Markers]:
+    keys = [RUN_NAME] if RUN_NAME in batch.keys else batch.keys
     entries = [
-        Entry(", ".join(map(label_text, run.labels.values())), run.status, run.summary, run.error) for run in batch.runs
+        Entry(", ".join(label_text(run.labels[key]) for key in keys), run.status, run.summary, run.error)
+        for run in batch.runs
     ]
     markers = technology_markers(built_technologies(run.summary for run in batch.runs))
-    return Comparison(entries, markers, "run", ", ".join(batch.keys)), markers
+    return Comparison(entries, markers, "run", ", ".join(keys)), markers
 
 
 def _warnings(batch: Runs) -> list[str]:

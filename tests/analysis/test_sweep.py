@@ -222,6 +222,18 @@ def test_the_command(case, tmp_path):
     assert pd.read_csv(tmp_path / "out" / "sweep.csv").status.tolist() == ["optimal", "infeasible"] * 2
 
 
+def test_runs_can_be_named(case, tmp_path):
+    flags = ["--vary", f"{FUEL}*=1,2", "--out", tmp_path / "out", "--workers", 1, "--names"]
+    assert "Give each run one name" in run_gsep("sweep", case, *flags, "same,same").stderr
+    assert run_gsep("sweep", case, *flags, 'low,"high, <b>"').exit_code == 0
+    assert read_sweep(tmp_path / "out").table[["run", "total"]].to_numpy().tolist() == [
+        ["low", 3000],
+        ["high, <b>", 5000],
+    ]
+    page = gsep.write_report(tmp_path / "out", tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "The dearest, “high, &lt;b&gt;”" in page
+
+
 def test_the_command_keeps_a_quoted_comma_and_markup(case, tmp_path):
     vary = 'generators.technology="a,b:c",[red]x'
     run = run_gsep("sweep", case, "--vary", vary, "--out", tmp_path / "out", "--workers", 1)

@@ -17,6 +17,7 @@ from gsep.plan import Plan
 
 NOT_RUN, BAD_INPUT, ERROR = "not_run", "bad_input", "error"
 RUNS_FOLDER = "runs"
+RUN_NAME = "run"  # the label that holds the name which the user gave a run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
