@@ -29,7 +29,6 @@ from gsep.fields import Spec, checked
 from gsep.model.block import Block
 from gsep.selection import QUOTED, unquoted
 
-SETTINGS = LAYOUT.settings
 LACKS_BLOCKS = "# Solved with these blocks too, which a case cannot hold: "
 _WORD_PROCESSING = str.maketrans("\xa0“”‘’", " \"\"''")  # noqa: RUF001
 _SHEET_COLUMNS = {name: Spec(str, "") for name in ("section", "key", "value", "note")}
@@ -172,7 +171,7 @@ def _less_those_of_lacking_blocks(entries: list[_Entry], settings: Settings) -> 
     return [
         each
         for each in entries
-        if each[0].partition(".")[0].lower() not in map(str.lower, left_out) or each[0] in SETTINGS
+        if each[0].partition(".")[0].lower() not in map(str.lower, left_out) or each[0] in LAYOUT.settings
     ]
 
 

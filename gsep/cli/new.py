@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from gsep.cli.console import out
+from gsep.cli.options import Blocks
 
 
 def register(app: typer.Typer) -> None:
@@ -18,9 +19,11 @@ def register(app: typer.Typer) -> None:
 def new(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder, or a new .xlsx file.")],
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Write one workbook in place of CSV files.")] = False,
+    blocks: Blocks = None,
 ) -> None:
     """Write a small, commented case to start from."""
     from gsep.case.starter import write_starter
 
-    write_starter(folder, as_workbook=xlsx)
-    out.print(f"Wrote a small case to {folder}. Plan it with: gsep solve {shlex.quote(str(folder))}", soft_wrap=True)
+    write_starter(folder, as_workbook=xlsx, blocks=blocks)
+    command = shlex.join(["gsep", "solve", str(folder), *(f"--block={each}" for each in blocks or ())])
+    out.print(f"Wrote a small case to {folder}. Plan it with: {command}", soft_wrap=True)

@@ -154,6 +154,13 @@ def test_a_case_alone_runs_no_code_and_says_which_flag_to_give():
     assert not Path("ran").exists()
 
 
+@pytest.mark.parametrize("new", ["fresh", "fresh.xlsx"])
+def test_a_new_case_has_its_section_and_its_tables_to_fill_in(new):
+    assert run_gsep("new", new, "--block", "hire.py").exit_code == 0
+    assert (read(new).blocks[-1].fee, read(new).warnings) == (0, ())
+    assert "engines" in " ".join(map(str, gsep.check_case(new).warnings))
+
+
 def test_a_block_that_is_given_in_vain_is_told():
     assert "'hire' is not used" in read("three_bus").warnings[-1]
 

@@ -4,47 +4,67 @@ from __future__ import annotations
 
 import csv
 import io
-import shutil
+import math
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from gsep.case.folders import replacing, replacing_file
-from gsep.case.settings import SETTINGS, flattened
+from gsep.case.layout import LAYOUT, Layout, settings_specs
+from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
+from gsep.case.problems import ProblemLog
+from gsep.case.settings import flattened
 from gsep.case.tables.numbers import number_in
 from gsep.errors import InputError, Problem
+from gsep.fields import table_specs
 
 _HERE = Path(__file__).parent
 _TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "days", "scenarios")
+_FILES = ("case.toml", *(f"{table}.csv" for table in _TABLES))
 
 
-def write_starter(path: Path, *, as_workbook: bool) -> None:
+def write_starter(path: Path, *, as_workbook: bool, blocks: OwnBlocks = ()) -> None:
     """Write the starter case to a folder, or to a workbook if `path` names one."""
+    layout = layout_with(kinds := own_classes(blocks), ProblemLog())
+    texts = {name: (_HERE / name).read_text(encoding="utf-8") for name in _FILES}
+    for section, kind in ((name, kind) for name, kind in layout.own.items() if kind in kinds):
+        if section not in LAYOUT.kinds:
+            texts["case.toml"] += _section(section, kind)
+        for table in table_specs(kind).values():
+            texts.setdefault(f"{table.name}.csv", ",".join(layout.columns_of(table.name)) + "\n")
     if path.suffix.lower() == ".xlsx":
         if path.exists():
             raise InputError(Problem(f"{path} exists already.", "Name another file, or move this one away first."))
         with replacing_file(path) as staging:
-            _write_workbook(staging)
+            _write_workbook(staging, texts, layout)
         return
     with replacing(path) as staging:
         if as_workbook:
-            _write_workbook(staging / "case.xlsx")
+            _write_workbook(staging / "case.xlsx", texts, layout)
         else:
-            for name in ("case.toml", *(f"{table}.csv" for table in _TABLES)):
-                shutil.copyfile(_HERE / name, staging / name)
+            for name, text in texts.items():
+                (staging / name).write_text(text, encoding="utf-8", newline="\n")
 
 
-def _write_workbook(path: Path) -> None:
+def _section(name: str, kind: type) -> str:
+    """A block's section with its defaults. A setting without one is left blank."""
+    known = settings_specs(kind).items()
+    return "\n" + tomli_w.dumps({name: {key: "" if s.required or s.default is None else s.default for key, s in known}})
+
+
+def _write_workbook(path: Path, texts: Mapping[str, str], layout: Layout) -> None:
     import openpyxl
     from openpyxl.styles import Font
 
-    settings = flattened(tomllib.loads((_HERE / "case.toml").read_text(encoding="utf-8")))
-    sheets: dict[str, list[list[Any]]] = {
-        "settings": [["key", "value", "note"], *([key, value, SETTINGS[key].doc] for key, value in settings.items())]
-    }
-    for table in _TABLES:
-        rows = csv.reader((_HERE / f"{table}.csv").read_text(encoding="utf-8").splitlines())
-        sheets[table] = [[_typed(cell) for cell in row] for row in rows]
+    settings = flattened(tomllib.loads(texts["case.toml"])).items()
+    rows = [[key, "inf" if value == math.inf else value, layout.settings[key].doc] for key, value in settings]
+    sheets: dict[str, list[list[Any]]] = {"settings": [["key", "value", "note"], *rows]}
+    for name, text in texts.items():
+        if name.endswith(".csv"):
+            sheets[Path(name).stem] = [[_typed(cell) for cell in row] for row in csv.reader(text.splitlines())]
 
     workbook = openpyxl.Workbook()
     workbook.remove(workbook.active)
