@@ -23,6 +23,9 @@ class Economics:
         at_least=0,
         may_be_infinite=True,
     )
+    currency: str | None = declared(
+        str, "A label for money, such as EUR. Nothing is converted.", None, blank="money has no label"
+    )
 
     def __post_init__(self) -> None:
         validate(self, "[economics]")

@@ -132,6 +132,7 @@ class Plan:
             "formulation": self.formulation,
             "seconds": self.seconds,
             "interrupted": self.interrupted,
+            **({"currency": currency} if (currency := self.planner.economics.currency) else {}),
             "cost": {"total": self.cost.total, **self.cost},
             "cost_labels": dict(self.schema.cost_labels),
             "built_mw": {},

@@ -35,3 +35,8 @@ def series(items: Sequence[str]) -> str:
     if len(items) > MOST_NAMED + 1:
         items = [*items[:MOST_NAMED], f"{len(items) - MOST_NAMED} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def in_currency(amount: str, currency: str | None) -> str:
+    """An amount of money with its label, if the case has one."""
+    return f"{amount} {currency}" if currency else amount

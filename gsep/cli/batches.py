@@ -41,6 +41,8 @@ def runs_text(batch: Runs) -> pd.DataFrame:
     text.insert(0, "Status", table["status"])
     text["Gap"] = table["gap"].map("{:.1e}".format).where(table["gap"].notna(), NO_FIGURE)
     text["Verdict"] = [run.summary["verdict"]["headline"] if run.summary else NO_FIGURE for run in batch.runs]
+    if currency := next((run.summary.get("currency") for run in batch.runs if run.summary), None):
+        text = text.rename(columns={"Total": f"Total, {currency}"})
     labels = [tuple(map(label_text, run.labels.values())) for run in batch.runs]
     return text.set_axis(pd.MultiIndex.from_tuples(labels, names=batch.keys))
 

@@ -14,6 +14,7 @@ from gsep.cli.tables import print_table
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
 from gsep.report.wording import labelled_costs, shown_tables
+from gsep.wording import in_currency
 
 _HEADINGS = {"existing_mw": "existing MW", "built_mw": "built MW", "built_mwh": "built MWh", "retired_mw": "retired MW"}
 
@@ -23,7 +24,7 @@ def print_summary(plan: Plan) -> None:
     out.print(_status(plan), end="\n\n", soft_wrap=True)
     print_table(_capacities(plan), "Capacity")
     costs = pd.Series({**labelled_costs(plan.summary), "total": plan.cost.total}).rename_axis("term")
-    print_table(costs.map(_money).to_frame("a year"), "Cost")
+    print_table(costs.map(_money).to_frame(f"{plan.planner.economics.currency or ''} a year".strip()), "Cost")
     for caption, text in shown_tables(plan).items():
         print_table(text, caption)
     for line in _figures(plan):
@@ -47,14 +48,16 @@ def print_out_of_sample(promised: Path, tested: Plan) -> None:
             out.print(UNPROVEN_NOTE, soft_wrap=True)
 
 
-def _money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 or not amount else f"{amount:,.2f}"
+def _money(amount: float, plan: Plan | None = None) -> str:
+    """With the plan, it is labelled with its currency."""
+    digits = f"{amount:,.0f}" if abs(amount) >= 1000 or not amount else f"{amount:,.2f}"
+    return in_currency(digits, plan.planner.economics.currency if plan else None)
 
 
 def _status(plan: Plan) -> str:
     how = f"{plan.solver}, {plan.method}, {plan.seconds:.1f} s"
     proof = (
-        f"no plan costs less than {_money(plan.bound)}, a gap of {plan.gap:.4%}"
+        f"no plan costs less than {_money(plan.bound, plan)}, a gap of {plan.gap:.4%}"
         if math.isfinite(plan.bound)
         else "no bound is known"
     )
@@ -85,6 +88,6 @@ def _figures(plan: Plan) -> list[str]:
         lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")
     prices = summary.get("shadow_prices", {})
     return lines + [
-        f"The shadow price of {name} is {_money(price)} {plan.schema.price_unit(name)}."
+        f"The shadow price of {name} is {_money(price, plan)} {plan.schema.price_unit(name)}."
         for name, price in prices.items()
     ]

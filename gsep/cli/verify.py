@@ -13,6 +13,7 @@ from rich.text import Text
 
 from gsep.cli.console import FAULT_FOUND, out
 from gsep.cli.options import Blocks, Json
+from gsep.wording import in_currency
 
 if TYPE_CHECKING:
     from gsep.analysis.verification import Verification
@@ -89,7 +90,8 @@ def _show(plan: Plan, audit: Verification) -> None:
         out.print(f"Note: {note}", soft_wrap=True)
 
     proof = f"bound {plan.bound:,.0f}, gap {plan.gap:.2g}" if math.isfinite(plan.bound) else "no bound"
-    out.print(f"The result states: {plan.status}, cost {plan.cost.total:,.0f} a year, {proof}.", soft_wrap=True)
+    cost = in_currency(f"{plan.cost.total:,.0f}", plan.planner.economics.currency)
+    out.print(f"The result states: {plan.status}, cost {cost} a year, {proof}.", soft_wrap=True)
     if audit.ok:
         out.print(f"All {len(audit.table)} checks pass: the result is true to its case.", style="bold green")
         print_verdict(plan)

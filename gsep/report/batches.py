@@ -81,7 +81,7 @@ def _finding(study: Study, subject: str, variant: str, versus: str) -> str:
         if (one := summaries.get((variant, price))) and (other := summaries.get((versus, price))):
             before = other["cost"]["total"]
             change = one["cost"]["total"] - before
-            size = f"{money(abs(change))} a year ({percent(abs(change) / max(abs(before), 1))})"
+            size = f"{money(abs(change), one.get('currency'))} a year ({percent(abs(change) / max(abs(before), 1))})"
             verdict = (
                 f"{'saves' if change < 0 else 'adds'} {size}" if is_proven(one, other) else "makes no proven difference"
             )

@@ -11,6 +11,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, is_proven, number_text
+from gsep.errors import InputError, Problem
 from gsep.report.colours import INK, shades
 from gsep.report.document import chart
 from gsep.report.drawing import NUMBER, Markers, by_rows, plain, stacked_bars
@@ -43,6 +44,14 @@ class Comparison:
         self._entries, self._markers, self._noun, self._heading = entries, markers, noun, heading
         self._planned = [(entry.label, entry.summary) for entry in entries if entry.summary]
         self._same_demand = len({summary["verdict"]["demand"] for _, summary in self._planned}) == 1
+        currencies = sorted({summary["currency"] for _, summary in self._planned if "currency" in summary})
+        if len(currencies) > 1:
+            text = f"The {noun}s are in {series(currencies)}, so their costs cannot be compared."
+            raise InputError(Problem(text, "Report each currency on its own."))
+        self._currency: str | None = next(iter(currencies), None)
+
+    def _money(self, amount: float) -> str:
+        return money(amount, self._currency)
 
     def answer(self) -> list[str]:
         return [self._cheapest(), self.security(), self.proof()] if self._planned else [self.proof()]
@@ -63,12 +72,12 @@ class Comparison:
         (label, best), *others = sorted(self._planned, key=lambda pair: pair[1]["cost"]["total"])
         cost = best["cost"]["total"]
         if not others:
-            return f"“{label}” costs {money(cost)} a year."
+            return f"“{label}” costs {self._money(cost)} a year."
         dearest_label, dearest = others[-1]
         if not self._same_demand:
             return (
                 f"The {self._noun}s serve different demands, or on different days, so they are not ranked. "
-                f"Their costs run from {money(cost)} to {money(dearest['cost']['total'])} a year."
+                f"Their costs run from {self._money(cost)} to {self._money(dearest['cost']['total'])} a year."
             )
         more = dearest["cost"]["total"] - cost
         share = f" ({percent(more / cost)})" if cost > 0 else ""
@@ -77,8 +86,9 @@ class Comparison:
         if close:
             verdict = f"The bounds do not prove it cheaper than {series(close)}."
         return (
-            f"The cheapest is “{label}”, at {money(cost)} a year. {verdict} The dearest, “{dearest_label}”, costs "
-            f"{money(more)}{share} more{'' if is_proven(best, dearest) else ', which is not proven'}.{self._unlike()}"
+            f"The cheapest is “{label}”, at {self._money(cost)} a year. {verdict} "
+            f"The dearest, “{dearest_label}”, costs {self._money(more)}{share} more"
+            f"{'' if is_proven(best, dearest) else ', which is not proven'}.{self._unlike()}"
         )
 
     def _unlike(self) -> str:
@@ -108,7 +118,7 @@ class Comparison:
             return {"The runs": [self.table()]}
         costs = self._frame(labelled_costs(each).to_dict() for _, each in self._planned)
         costs = costs.loc[:, costs.any()]
-        scale, unit = money_unit(costs.abs().sum(axis=1).max())
+        scale, unit = money_unit(costs.abs().sum(axis=1).max(), self._currency)
         built = self._frame(_built_mw(summary) for _, summary in self._planned)
         return {
             "Side by side": [self.table(), note(UNPROVEN_NOTE) if self._same_demand else "", self._verdicts()],
@@ -129,7 +139,7 @@ class Comparison:
         row = {"Status": entry.status.replace("_", " ")}
         if not (summary := entry.summary):
             return row
-        row["Cost a year"] = number(summary["cost"]["total"])
+        row[f"Cost, {self._currency} a year" if self._currency else "Cost a year"] = number(summary["cost"]["total"])
         if differences:
             change, unproven = self._change(summary)
             is_first = entry.label == self._planned[0][0]
@@ -162,7 +172,7 @@ class Comparison:
             }
             for _, each in self._planned
         )
-        scale, unit = money_unit(costs.abs().max(axis=None))
+        scale, unit = money_unit(costs.abs().max(axis=None), self._currency)
         title = f"Cost, less that of “{self._planned[0][0]}”. A whisker reaches down to each run’s bound"
         return by_rows(title, costs.index, unit).add_scatter(
             x=(costs["change"] / scale).tolist(),

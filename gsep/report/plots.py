@@ -48,6 +48,7 @@ class Plots:
 
     def __init__(self, plan: Plan, amounts: Amounts | None = None, markers: Markers | None = None) -> None:
         self._plan, self._amounts = plan, amounts or Amounts(plan)
+        self._currency = plan.planner.economics.currency
         self._markers = markers or technology_markers(technologies(plan))
 
     def capacity(self) -> go.Figure:
@@ -79,7 +80,7 @@ class Plots:
     def costs(self) -> go.Figure:
         """The yearly cost by term."""
         costs = labelled_costs(self._plan.summary).loc[lambda costs: costs != 0]
-        scale, unit = money_unit(costs.abs().max())
+        scale, unit = money_unit(costs.abs().max(), self._currency)
         chart = by_rows("Cost by term", costs.index, unit)
         add_bars(chart, costs / scale, "cost", marker(SLATE), showlegend=False)
         return chart
@@ -124,7 +125,7 @@ class Plots:
         if "prices" not in self._plan.tables:
             return nothing("Energy has no price in this plan.")
         time, prices = self._timeline(scenario, days), self._amounts.prices("prices")
-        chart = _price_chart(time, prices, "The price of energy", "Money per MWh")
+        chart = _price_chart(time, prices, "The price of energy", f"{self._currency or 'Money'} per MWh")
         usual, peak = np.percentile(time.pick(prices["mean"]), 75), float(time.pick(prices["max"]).max())
         if peak > _SCARCE * usual > 0:
             chart.update_yaxes(range=[max(min(0, 1.1 * time.pick(prices["min"]).min()), -5 * usual), 5 * usual])
@@ -136,7 +137,7 @@ class Plots:
         time, kinds = self._timeline(scenario, days), self._amounts.response_prices
         if not any(prices.any(axis=None) for prices in kinds.values()):
             return nothing("Response has no price in this plan.")
-        title, unit = "The price of response", "Money per MW and hour"
+        title, unit = "The price of response", f"{self._currency or 'Money'} per MW and hour"
         if len(kinds) == 1:
             return _price_chart(time, next(iter(kinds.values())), title, unit)
         chart = time.chart(title, unit)
@@ -201,7 +202,7 @@ class Plots:
         table = self._amounts.revenues
         money = table[[*REVENUES, *COSTS]].groupby(table["technology"].replace("", None).fillna(table["kind"])).sum()
         money[list(COSTS)] *= -1
-        scale, unit = money_unit(money.abs().max(axis=None))
+        scale, unit = money_unit(money.abs().max(axis=None), self._currency)
         title, money = largest((money / scale).round(6), _MOST_ROWS, "Revenues, and costs left of 0")
         money = money.loc[:, money.any()].rename(columns=lambda name: name.removesuffix("_revenue").replace("_", " "))
         markers = shades(money.columns) | {"cost": marker("#9A8F80"), "outage cost": marker(ALARM)}

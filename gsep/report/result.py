@@ -15,7 +15,7 @@ from gsep.report.plots import Plots
 from gsep.report.timeline import is_long
 from gsep.report.wording import answer, money, shown_tables
 from gsep.selection import blocks_of
-from gsep.wording import counted, number, percent, series
+from gsep.wording import counted, in_currency, number, percent, series
 
 _LINE_SECONDS = 10.0
 _MOST_SCENARIOS = 6
@@ -48,7 +48,8 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         ],
         "Costs": [
             note(
-                "Money is in the case’s currency. Investment is the annuity of what is built; what exists pays none.",
+                f"Money is in {plan.planner.economics.currency or 'the case’s currency'}.",
+                "Investment is the annuity of what is built; what exists pays none.",
                 _outage_cost(plan),
             ),
             side_by_side(chart(plot.costs()), tables.costs(plan)),
@@ -76,7 +77,7 @@ def _tiles(plan: Plan, audit: Verification) -> list[Html]:
     tone = "bad" if doubts else "good" if verdict.headline == "secure" else ""
     generation_mw, storage_mw = sum(summary["built_mw"].values()), summary["built_storage_mw"]
     return [
-        tile("Cost", money(plan.cost.total), "a year"),
+        tile("Cost", money(plan.cost.total, plan.planner.economics.currency), "a year"),
         tile("New capacity", f"{number(generation_mw + storage_mw)} MW", f"{number(storage_mw)} MW of it storage"),
         tile("After an outage", verdict.headline.capitalize(), doubts, tone),
         tile(
@@ -130,7 +131,11 @@ def _mean_prices(amounts: Amounts) -> list[str]:
     prices |= {f"{kind} {{}} a MW and hour": each for kind, each in amounts.response_prices.items()}
     if "inertia_prices" in amounts.plan.tables:
         prices["inertia {} a MW·s and hour"] = amounts.prices("inertia_prices")
-    means = (text.format(number(float(amounts.over_the_year(each["mean"])))) for text, each in prices.items())
+    currency = amounts.plan.planner.economics.currency
+    means = (
+        text.format(in_currency(number(float(amounts.over_the_year(each["mean"]))), currency))
+        for text, each in prices.items()
+    )
     return [
         "A price is what one more unit would cost the system.",
         f"The means over the year: {'; '.join(means)}." if prices else "",
@@ -190,7 +195,9 @@ def _revenues(plot: Plots, amounts: Amounts) -> list[str]:
     return [
         note(
             "What each asset would earn if it were paid the plan’s prices.",
-            f"Response earns {money(earned)} a year{share}." if earned > 0 else "",
+            f"Response earns {money(earned, amounts.plan.planner.economics.currency)} a year{share}."
+            if earned > 0
+            else "",
             "A unit’s outage cost is what its own trips cost the system." if earnings["outage_cost"].any() else "",
             "No unit is charged for the inertia and the speed of response that its own trip calls for."
             if blocks_of(amounts.plan.planner.blocks, "frequency")
@@ -231,7 +238,9 @@ def _about(amounts: Amounts) -> list[str]:
         counted(len(amounts.stores.names), "store"),
     ]
     unserved = (
-        f"costs {number(economics.unserved_cost)} a MWh" if np.isfinite(economics.unserved_cost) else "is forbidden"
+        f"costs {in_currency(number(economics.unserved_cost), economics.currency)} a MWh"
+        if np.isfinite(economics.unserved_cost)
+        else "is forbidden"
     )
     facts = [
         f"The case has {series([size for size in sizes if not size.startswith('no ')])}.",

@@ -108,7 +108,7 @@ def revenues(amounts: Amounts) -> Html:
     headings = {name: name.replace("_", " ").capitalize() for name in (*REVENUES, *COSTS, "margin")}
     money = amounts.revenues.sort_values("energy_revenue", ascending=False).rename_axis("Asset")
     text = _in_use(money[list(headings)].round(), headings)
-    return _first(text, _MOST_ASSETS, "Money a year, by energy revenue")
+    return _first(text, _MOST_ASSETS, f"{amounts.plan.planner.economics.currency or 'Money'} a year, by energy revenue")
 
 
 def policy(plan: Plan) -> Html:

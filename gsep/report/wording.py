@@ -12,7 +12,7 @@ import pandas as pd
 from gsep.horizon import STEP_KEYS
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
-from gsep.wording import MOST_NAMED, counted, number, percent, series
+from gsep.wording import MOST_NAMED, counted, in_currency, number, percent, series
 
 Summary = Mapping[str, Any]
 
@@ -20,16 +20,19 @@ _NOTICEABLE_MW = 1e-3
 _MOST_ROWS = 20
 
 
-def money(amount: float) -> str:
+def money(amount: float, currency: str | None = None) -> str:
     for scale, word in ((1e9, "billion"), (1e6, "million")):
         if abs(amount) >= scale:
-            return f"{amount / scale:,.4g} {word}" if abs(amount) < 1000 * scale else f"{amount / scale:,.0f} {word}"
-    return number(amount)
+            digits = f"{amount / scale:,.4g}" if abs(amount) < 1000 * scale else f"{amount / scale:,.0f}"
+            return in_currency(f"{digits} {word}", currency)
+    return in_currency(number(amount), currency)
 
 
-def money_unit(largest: float) -> tuple[float, str]:
+def money_unit(largest: float, currency: str | None) -> tuple[float, str]:
     """The scale and the title of an axis of money."""
-    return (1e6, "Million a year") if largest >= 1e6 else (1, "Money a year")
+    if largest >= 1e6:
+        return 1e6, f"{in_currency('Million', currency)} a year"
+    return 1, f"{currency or 'Money'} a year"
 
 
 def labelled_costs(summary: Summary) -> pd.Series:
@@ -102,9 +105,9 @@ def _cost(plan: Plan) -> str:
     horizon = plan.planner.horizon
     days = sum(day.weight * day.steps for day in horizon.days) * horizon.step_hours / 24
     caveat = "" if 350 <= days <= 380 else f" The case’s year is {counted(round(days * 24), 'hour')} long."
-    investment = plan.cost.get("investment", 0.0)
-    part = f", of which {money(investment)} pays off what is built" if investment > 0 else ""
-    return f"The system costs {money(plan.cost.total)} a year{part}.{caveat}"
+    investment, currency = plan.cost.get("investment", 0.0), plan.planner.economics.currency
+    part = f", of which {money(investment, currency)} pays off what is built" if investment > 0 else ""
+    return f"The system costs {money(plan.cost.total, currency)} a year{part}.{caveat}"
 
 
 def _proof(plan: Plan) -> str:
