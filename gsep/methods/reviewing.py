@@ -12,6 +12,7 @@ from gsep.methods.layout import Section
 from gsep.methods.recipes import LinkedRecipes
 from gsep.methods.tabulation import Excerpt, excerpt_of, true_costs
 from gsep.model import Model, Review
+from gsep.model.composition import refuse_returned_constraints
 
 
 class Refinement(Enum):
@@ -21,7 +22,7 @@ class Refinement(Enum):
     PIN = auto()
     BRANCH = auto()
 
-    def of(self, review: Review) -> Callable[[Model], None] | None:
+    def of(self, review: Review) -> Callable[[Model], object] | None:
         return {Refinement.TIGHTEN: review.tighten, Refinement.PIN: review.pin, Refinement.BRANCH: review.branch}[self]
 
 
@@ -58,7 +59,7 @@ class Reviews:
         for section in sections:
             for name, review in self._reviews.get(section.number, {}).items():
                 if write := way.of(review):
-                    write(Model(section.contents, name))
+                    refuse_returned_constraints(section.contents, name, "review", write(Model(section.contents, name)))
 
     def excerpts(self, duals: Sequence[np.ndarray]) -> dict[int, Excerpt]:
         """`duals` has those of each price. Costs and prices are free of their section's weight."""
@@ -71,4 +72,8 @@ class Reviews:
 
 def _reviews(model: LinkedRecipes, section: Section) -> dict[str, Review]:
     blocks = model.recipes[section.number].named_blocks if section.number < len(model.recipes) else []
-    return {name: review for name, block in blocks if (review := block.review(Model(section.contents, name)))}
+    reviews = {name: block.review(Model(section.contents, name)) for name, block in blocks}
+    for name in (name for name, review in reviews.items() if not isinstance(review, Review | None)):
+        cure = "to add constraints, return gsep.Review(tighten=lambda m: m.require(...))"
+        raise section.contents.error(name, f"its review must return a gsep.Review or None; {cure}")
+    return {name: review for name, review in reviews.items() if review}

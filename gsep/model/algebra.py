@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-Term: TypeAlias = Any  # a CVXPY expression, a NumPy array or a number
+Term: TypeAlias = cp.Expression | np.ndarray  # where numbers are broadcast, a plain one will do too
 
 
-def is_expression(term: Term) -> bool:
+def is_expression(term: Term) -> TypeGuard[cp.Expression]:
     return isinstance(term, cp.Expression)
 
 
-def as_expression(term: Term) -> Term:
+def as_expression(term: Term) -> cp.Expression:
+    """A term as a CVXPY expression, so that comparing it makes a constraint even if it is all numbers."""
     return term if is_expression(term) else cp.Constant(term)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from gsep.model.algebra import Term
@@ -24,7 +24,7 @@ class Unknown:
 
     block: str
     name: str
-    variable: Any
+    variable: cp.Variable
     level: Level
     lower: np.ndarray
     upper: np.ndarray
@@ -41,7 +41,7 @@ class Decision:
     name: str
     kind: str
     assets: tuple[str, ...]
-    amount: Term
+    amount: cp.Expression
     open_to_choice: tuple[str, ...] = ()  # the assets whose own limits leave them a range
 
 
@@ -51,7 +51,7 @@ class Requirement:
 
     block: str
     name: str
-    constraint: Any
+    constraint: cp.Constraint
     labels: tuple[str, ...] | None
     steps: np.ndarray | None  # the step of each row
     lazy: bool
@@ -62,7 +62,7 @@ class Requirement:
 class CostTerm:
     block: str
     term: str
-    amount: Term  # a scalar, with the weights applied
+    amount: cp.Expression  # a scalar, with the weights applied
     hourly: Term  # money an hour, with a row for each step; None for a yearly cost
     is_in_cost: bool  # whether `Model.cost` counts it
 

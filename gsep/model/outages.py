@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from gsep.errors import InputError, Problem, listed
 from gsep.model.algebra import Term, incidence, pick, side_by_side, times
+from gsep.model.entries import Requirement
 from gsep.model.events import Parts
 from gsep.model.grid import Grid
 from gsep.model.ledgers import Ledger, Offer
@@ -140,7 +141,7 @@ class Pool:
         numbers, first = np.unique(self.zone, return_index=True)
         self.bus = first[numbers >= 0]  # one of each zone
 
-        def total(label: str, parts_mw: Term, names: Sequence[str]) -> tuple[Term, Term]:
+        def total(label: str, parts_mw: Term, names: Sequence[str]) -> tuple[Term, Requirement]:
             sums = m.variable(label, over=names, lower=0 if lazy else -math.inf)
             holds = sums <= parts_mw if lazy else parts_mw - sums == 0
             return sums, m.require(f"{label}_is_summed", holds, over=names, lazy=lazy)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Postings(Scope):
         droops, largest = (None if droop is None else np.broadcast_to(each, len(buses)) for each in (droop, nameplate))
         terms = (up, down, nameplate if size is None else size, nameplate, energy, output)
         up, down, size, nameplate, energy, output = (None if t is None else self._columns(bus, t) for t in terms)
-        timing = {"response_seconds": response_seconds, "delay_seconds": delay_seconds}
+        timing: dict[str, Any] = {"response_seconds": response_seconds, "delay_seconds": delay_seconds}
         if any(np.any(np.less(each, 0) | np.isinf(each)) for each in timing.values()) or np.isnan(delay_seconds).any():
             raise self._error("an offer's response_seconds and delay_seconds must be finite, and at least 0")
         return self.publish(

@@ -149,3 +149,11 @@ def test_built_in_blocks_use_only_public_names(path):
     assert [
         n.attr for n in nodes if isinstance(n, ast.Attribute) and n.attr[0] == "_" and ast.unparse(n.value) == "m"
     ] == []
+
+
+@pytest.mark.parametrize(
+    "wrapped", [lambda row: [row], lambda row: gsep.Review(costs={"x": np.inf}, tighten=lambda m: row)]
+)
+def test_constraints_returned_from_a_review_are_an_error(wrapped):
+    with pytest.raises(gsep.InputError, match=r"its review .*m\.require"):
+        two_days(block("review")(lambda m: wrapped(m.lookup("dispatch", "cheap") <= 1))).solve()
