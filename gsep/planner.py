@@ -229,14 +229,17 @@ def recipe_of(
     planner: Planner, formulation: str, fix: Plan | pd.DataFrame | None, at_least: Plan | pd.DataFrame | None
 ) -> Recipe:
     check_options(formulation=formulation)
-    problems = [Problem(f"The case needs the block {name!r}.", cure) for name, cure in planner.lacks.items()]
-    if problems := problems + [fault.problem for fault in faults_of(planner)]:
+    if problems := lacking_blocks(planner) + [fault.problem for fault in faults_of(planner)]:
         raise InputError(*problems)
     if fix is not None and at_least is not None:
         raise InputError("Capacities can be fixed, or be the least that is built, but not both. Give one of the two.")
     earlier = at_least if fix is None else fix
     given = None if earlier is None else Given(decisions_of(earlier), fix is not None)
     return Recipe(planner.horizon, planner.economics, planner.blocks, str(formulation), given, series=planner.series)
+
+
+def lacking_blocks(planner: Planner) -> list[Problem]:
+    return [Problem(f"The case needs the block {name!r}.", cure) for name, cure in planner.lacks.items()]
 
 
 def faults_of(planner: Planner) -> list[Fault]:

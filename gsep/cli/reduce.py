@@ -33,10 +33,13 @@ def reduce(
     from gsep.case.reading import read_case
     from gsep.case.reduction import reduce_days
     from gsep.case.writing import write_case
+    from gsep.planner import lacking_blocks
 
     if folder and Path(case).exists() and Path(case).resolve().is_relative_to(folder.resolve()):
         raise InputError(Problem(f"Writing to {folder} would lose the case's other days.", "Name another folder."))
     planner = read_case(case, set=overrides or (), blocks=blocks)
+    if folder and planner.lacks:  # its section and tables would not be written
+        raise InputError(*lacking_blocks(planner))
     reduction = reduce_days(planner, days=days, distance=distance, peak=peak, trough=trough)
     if folder:
         write_case(reduction.planner, folder)

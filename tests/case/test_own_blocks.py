@@ -151,6 +151,7 @@ def test_a_case_alone_runs_no_code_and_says_which_flag_to_give():
     Path("hire.py").write_text("open('ran', 'w')")
     shutil.copy("hire.py", "saved")
     assert "--block hire.py" in gsep.check_case("saved").errors[0].cure
+    assert run_gsep("reduce", "saved", "--days", 1, "--out", "short").exit_code == 2
     assert not Path("ran").exists()
 
 
