@@ -198,7 +198,7 @@ def test_the_command_writes_into_the_working_directory():
         (["result", "--out", "mine.html"], "is no report of gsep’s"),
         (["result", "--out", "folder.html"], "is no report of gsep’s"),
         (["result", "--out", "result/capacity.csv"], "ends in .html"),
-        (["result", "--out", "mine.html/report.html"], "could not be written"),
+        (["result", "--out", "mine.html/report.html"], "is a file, not a folder"),
         (["result", "--out", "x" * 300 + ".html"], "cannot be used"),
         (["missing"], "does not exist"),
         (["result/case"], "is no result"),
