@@ -180,6 +180,10 @@ def read_named_series(source: Source, used: Collection[str], log: ProblemLog, pa
             line = source.files.of(part).column_line(min(set(used) - set(columns) or used), ignored[-1])
             cure = f"To read one under another name, add to case.toml a line such as: {line}"
             log.warnings.append(table.problem(None, None, f"No cell names {listed(ignored)}, which is ignored.", cure))
+    if notes := [name for name, column in columns.items() if name not in used and _holds_words(table, column)]:
+        text = f"{listed(notes)} holds no number, and is ignored."
+        log.warnings.append(table.problem(None, None, text, "Delete the column."))
+        columns = {name: column for name, column in columns.items() if name not in notes}
     values, positions = _read_values(table, list(columns.values()), log), [each.position for each in columns.values()]
     log_cells(table, positions, np.isinf(values), "{} cannot stand in a series.", "Give a finite number.", log)
     return Series(table, keys, list(columns), values)

@@ -51,8 +51,9 @@ class Given:
             repeated = self._rows.index[self._rows.index.duplicated()].get_level_values(1)
             raise InputError(self._problem(f"lists {listed(repeated)} twice.", "Keep one row for each.", "name"))
         for name in self._decisions if self._is_by_hand else ():
-            if (faulty := self._rows[name].notna() & pd.to_numeric(self._rows[name], errors="coerce").isna()).any():
-                raise InputError(self._problem(f"has no number for {faulty.idxmax()[1]!r}.", "Give one.", name))
+            is_finite = np.isfinite(pd.to_numeric(self._rows[name], errors="coerce").astype(float))
+            if (faulty := self._rows[name].notna() & ~is_finite).any():
+                raise InputError(self._problem(f"has no finite number for {faulty.idxmax()[1]!r}.", "Give one.", name))
 
     @property
     def _is_by_hand(self) -> bool:

@@ -46,6 +46,7 @@ def test_it_may_be_the_least_that_is_built(planner):
     [
         ("name,built_mw\ngass,4", "column name: The table of capacities has 'gass', which this case lacks. Did you"),
         ("name,built_mw\ngas,40", "column built_mw: The table of capacities has built_mw = 40 for 'gas'"),
+        ("name,built_mw\ngas,inf", "column built_mw: The table of capacities has no finite number for 'gas'"),
         ("name,built_mw\ngas,four", "row 2, column built_mw"),
         ("name,built_mw\ngas,1\ngas,2", "column name: The table of capacities lists 'gas' twice"),
         ("name,size\ngas,4", "column size: The table of capacities has a column 'size', which is no decision"),

@@ -145,6 +145,12 @@ def test_a_fault_is_told_with_its_place(file, text, said):
         read()
 
 
+def test_a_column_of_notes_among_the_series_is_ignored():
+    Path("case/series.csv").write_text("day,hour,oil,remarks\nmon,1,30,checked\ntue,1,150,\n")
+    assert list(read().series) == ["oil"]
+    assert "'remarks' holds no number" in read().warnings[0]
+
+
 def test_a_case_alone_runs_no_code_and_says_which_flag_to_give():
     assert "--block FILE.py" in gsep.check_case("case").errors[0].cure
     gsep.write_case(read(), "saved")
