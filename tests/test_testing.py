@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import gsep
 from gsep.testing import check_balance, check_block, check_bounds, check_mccormick, check_prices, systems
-from tests.properties.own_blocks import Electrolyser
+from tests.properties.own_blocks import Electrolyser, Engines
 from tests.systems import Standby, block, system, unit
 
 DEMAND_MW = np.array([30.0, 80, 20, 95, 60, 40, 10, 70])
@@ -106,6 +106,13 @@ def test_a_wrong_yearly_price_is_caught(price):
     assert check_prices(plan) == ["prices", "co2_cap"]
     with pytest.raises(AssertionError, match="are wrong"):
         check_prices(replace(plan, figures={**plan.figures, "shadow_prices": {"co2_cap": price}}))
+
+
+def test_two_blocks_of_a_type_each_have_their_own_price():
+    north, south = (Engines(name, "a", 10, 0, fee=0, fuel=fuel) for name, fuel in (("north", 10), ("south", 30)))
+    plan = system([80, 90], UNITS, north, south).solve()
+    assert [plan.tables[name].iloc[0, 0] for name in ("rent", "south.rent")] == pytest.approx([50 - 10, 50 - 30])
+    assert check_prices(plan) == ["rent", "south.rent", "prices"]
 
 
 def test_with_integers_no_price_is_said_to_be_checked():

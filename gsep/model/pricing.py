@@ -26,8 +26,9 @@ def price_of(
     constraint = requirement.constraint
     if isinstance(constraint, cp.SOC):
         raise contents.error(block, f"the price {name!r} is on a cone; write it as cp.norm(...) <= limit")
-    if requirement.axis is not Axis.STEP and any(each.name == name for each in contents.prices):
-        name = f"{block}.{name}"  # tables by step are joined by their columns, but these would collide
+    has_own_columns = requirement.axis is Axis.STEP and labels is not None  # such tables are joined by their columns
+    if not has_own_columns and any(each.name == name for each in contents.prices):
+        name = f"{block}.{name}"
     price = Price(name, requirement, labels, columns, _sign(constraint), requirement.axis)
     if not price.sign:
         return replace(price, absent="Python may have swapped the sides of its equality. Write it as a - b == 0")

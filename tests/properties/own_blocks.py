@@ -22,7 +22,7 @@ class Engines(gsep.Block):
 
     def declare(self, m):
         hired, output = m.capacity("hired_mw", upper=self.max_mw, multiple_of=self.set_mw), m.variable("output_mw")
-        m.price(f"{self.name} rent", m.require("within_hire", output <= hired), per="hour")
+        m.price("rent", m.require("within_hire", output <= hired), per="hour")
         m.inject(self.bus, output)
         m.offer_response(self.bus, up=hired - output, down=output)
         m.tally("co2_tonnes", 0.7 * output)
@@ -44,8 +44,8 @@ class Electrolyser(gsep.Block):
     def declare(self, m):
         load = m.variable("load_mw", upper=self.max_mw)
         m.withdraw(self.bus, load)
-        m.price(f"{self.name} sales", m.require("sales", m.yearly(load) <= self.most_mwh))
-        m.price(f"{self.name} tank", m.require("tank", m.daily(load) <= 1.5 * self.max_mw))
+        m.price("sales", m.require("sales", m.yearly(load) <= self.most_mwh))
+        m.price("tank", m.require("tank", m.daily(load) <= 1.5 * self.max_mw))
         m.hourly_cost("hydrogen", self.earns * (0.05 * cp.pos(load - self.max_mw / 2) - load))
 
 
