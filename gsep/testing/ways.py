@@ -46,6 +46,8 @@ class Way:
         why = " ".join([*notes, *plan.warnings])
         if plan.method != self.method and not self.may_fall_back:
             raise AssertionError(f"The plan was to be made by {self}, but was made by {plan.method}. {why}")
+        if plan.formulation == "literal" and len(plan.contingencies) and "literal formulation has" not in why:
+            raise AssertionError("The literal formulation was asked for, but was never written.")
         if self.in_pieces and min(witness.period_counts) == planner.horizon.period_count:
             raise AssertionError(f"Every block promises splits_by_day, but the model was never in pieces. {why}")
         blocks = {name: kind for name, kind in plan.blocks.items() if name != witness.name}

@@ -63,6 +63,11 @@ def assert_agree(one, other):
     assert_no_dearer(other, one)
 
 
+def assert_passes_the_audit(plan):
+    audit = gsep.verify(plan, line_seconds=0)
+    assert audit.ok, audit.table.query("not ok").to_string()
+
+
 def has_line_limits(system):
     return getattr(setting(system, gsep.ContingencyBlock), "line_limits", False)
 

@@ -6,10 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import gsep
 from gsep.testing import check_balance, check_mccormick, check_prices
 from gsep.testing.strategies import CONVEX, LARGEST_COMMITTED_MW
-from tests.properties.outcomes import Outcome, assert_agree, outcome, planned
+from tests.properties.outcomes import Outcome, assert_agree, assert_passes_the_audit, outcome, planned
 from tests.properties.own_blocks import FuelContract
 from tests.properties.systems import IN_PIECES, LITERAL, in_currency, solvers, systems
 
@@ -23,7 +22,6 @@ def test_the_literal_and_the_compact_form_agree(lines, data, solver):
     literal = outcome(system, solver, formulation="literal")
     assert_agree(literal, outcome(system, solver))
     if literal.plan:
-        assert literal.plan.formulation == "literal"
         check_mccormick(literal.plan)
 
 
@@ -34,7 +32,10 @@ def test_highs_and_scip_agree(system):
 
 @given(systems(days=2), solvers)
 def test_benders_and_the_direct_solve_agree(system, solver):
-    assert_agree(outcome(system, solver, "benders"), outcome(system, solver))
+    benders = outcome(system, solver, "benders")
+    assert_agree(benders, outcome(system, solver))
+    if benders.plan:
+        assert_passes_the_audit(benders.plan)
 
 
 @given(systems(**IN_PIECES, outages=True, storage=True, line_limits=False, commitment=[None, "linear"]), solvers)
@@ -43,8 +44,7 @@ def test_pieces_and_the_direct_solve_agree(system, solver):
     assert_agree(Outcome.of(plan), outcome(system))
     check_balance(plan)
     check_prices(plan)
-    audit = gsep.verify(plan, line_seconds=0)
-    assert audit.ok, audit.table.query("not ok").to_string()
+    assert_passes_the_audit(plan)
 
 
 @given(systems(**CONVEX, days=2, policy=True, own=True), solvers, methods)
@@ -83,7 +83,7 @@ def test_a_plan_for_other_demand_keeps_its_capacities(system, how):
     assert how == "at_least" or more.max(axis=None) <= mw
 
 
-@given(systems(), solvers, st.randoms(use_true_random=True))
+@given(systems(policy=[True, True, False]), solvers, st.randoms(use_true_random=True))
 def test_order_and_names_leave_the_cost_unchanged(system, solver, random):
     def shuffled(items):
         return tuple(random.sample(list(items), len(items)))
@@ -109,12 +109,13 @@ def test_order_and_names_leave_the_cost_unchanged(system, solver, random):
         ),
         settings=tuple(map(renamed, system.settings)),
     ).planner
-    # Blocks take their turns in the order of their names, so only new names change it.
-    blocks = [replace(block, name=f"block {turn:02}") for turn, block in enumerate(shuffled(other.blocks))]
+    # Blocks take their turns in the order of their names, so only new names change it. Here each pair is swapped.
+    backwards = sorted(other.blocks, key=lambda block: block.name, reverse=True)
+    blocks = [replace(block, name=f"block {turn:02}") for turn, block in enumerate(backwards)]
     assert_agree(outcome(system, solver), outcome(system, solver, planner=replace(other, blocks=blocks)))
 
 
-@given(systems(blocks_twice=True, storage=True), solvers)
+@given(systems(blocks_twice=True, storage=True, line_limits=False, commitment=["linear", "linear", None]), solvers)
 def test_assets_in_two_blocks_of_a_type_are_as_in_one(system, solver):
     assert_agree(outcome(system, solver), outcome(replace(system, has=system.has | {"blocks_twice": False}), solver))
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gsep
 from tests.analysis import tampering
-from tests.properties.outcomes import Outcome, assert_no_dearer, outcome, planned
+from tests.properties.outcomes import Outcome, assert_no_dearer, assert_passes_the_audit, outcome, planned
 from tests.properties.systems import LITERAL, changing, solvers, systems
 
 CONGESTED = {"outages": True, "buses": [2, 3, 4], "islands": False}
@@ -22,20 +22,21 @@ CONGESTED = {"outages": True, "buses": [2, 3, 4], "islands": False}
         pytest.param({**CONGESTED, "line_limits": True}, {}, id="line limits"),
         pytest.param({"outages": True, "storage": True, "degradation": True}, {}, id="degradation"),
         pytest.param({"outages": True, "frequency": True, "commitment": ["linear", "integer"]}, {}, id="first seconds"),
-        pytest.param({"days": 2, "commitment": [None, "linear"]}, {"method": "benders"}, id="Benders"),
         pytest.param(LITERAL, {"formulation": "literal"}, id="literal"),
     ],
 )
 @given(data=st.data(), solver=solvers)
 def test_every_plan_passes(features, options, data, solver):
-    audit = gsep.verify(planned(data.draw(systems(**features)), solver=solver, **options), line_seconds=0)
-    assert audit.ok, audit.table.query("not ok").to_string()
+    assert_passes_the_audit(planned(data.draw(systems(**features)), solver, **options))
 
 
-@given(systems(own=False, size_mw=100), st.sampled_from([0.5, -0.5]), st.data())
+@settings(max_examples=settings().max_examples // 3)  # each is audited a dozen times
+@given(
+    systems(own=False, size_mw=100, storage=True, buses=[2, 3], outages=True), st.sampled_from([0.5, -0.5]), st.data()
+)
 def test_any_changed_figure_is_caught(system, by, data):
     plan = planned(system)
-    assert gsep.verify(plan, line_seconds=0).ok
+    assert_passes_the_audit(plan)
     tables = ("dispatch", "unit_dispatch", "storage_level", "flows", "unserved", "outage_loss")
     faults = [
         tampering.cell(name, data.draw(st.sampled_from(list(table.columns))), data.draw(st.integers(1, len(table))), by)
