@@ -1,7 +1,10 @@
 """Hypothesis is seeded and quick. With GSEP_EXAMPLES=500 it tries that many fresh examples, and shrinks failures."""
 
+import functools
+import gc
 import os
 
+import typer
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
@@ -14,3 +17,14 @@ else:
     providers._get_local_constants = lambda: providers._local_constants
 settings.register_profile("gsep", settings.get_profile("patient"), **chosen)
 settings.load_profile("gsep")
+
+# The tests' matrices are small, and each core has its own pytest worker.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Typer would build all commands anew for each one that a test runs.
+typer.main.get_command = functools.cache(typer.main.get_command)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector its walks through all that has been imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)

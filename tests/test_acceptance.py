@@ -58,7 +58,10 @@ def test_known_answer(case, flags, tmp_path):
         if table not in NOT_TABLES:
             (folder / f"{table}.csv").write_bytes(text.encode(case.get("encoding", "utf-8")))
 
-    run = run_gsep("solve", folder, "--json", "--gap", "1e-7", "--out", result, *flags, *case.get("args", []))
+    # Saving takes as long as solving, so each case does it once, and again only where its tables are read.
+    is_saved = flags == ["--solver", "highs"] or any(".csv:" in key for key in case.get("expect", {}))
+    saving = ["--out", result] if is_saved else []
+    run = run_gsep("solve", folder, "--json", "--gap", "1e-7", *saving, *flags, *case.get("args", []))
 
     assert run.exit_code == case.get("exit", 0), run.stderr
     for word in case.get("mentions", []):

@@ -47,7 +47,7 @@ def mangled(draw, text):
     return {"insert": text[:at] + word + text[at:], "cut": text[:at]}.get(kind, text)
 
 
-@settings(derandomize=True, max_examples=400, deadline=None, database=None)
+@settings(max_examples=20 * settings().max_examples)
 @given(st.data())
 def test_a_mangled_case_is_refused_or_read_and_then_survives_being_written(tmp_path_factory, data):
     files, folder = dict(data.draw(st.sampled_from(CASES))), tmp_path_factory.mktemp("mangled")
