@@ -9,6 +9,7 @@ from .analysis.sweep import read_sweep as read_sweep
 from .analysis.sweep import sweep as sweep
 from .analysis.swing import simulate_outage as simulate_outage
 from .analysis.verification import verify as verify
+from .assets import Fuel as Fuel
 from .assets import Generator as Generator
 from .assets import Line as Line
 from .assets import Store as Store
@@ -18,6 +19,7 @@ from .blocks.degradation import DegradationBlock as DegradationBlock
 from .blocks.demand import DemandBlock as DemandBlock
 from .blocks.events import EventBlock as EventBlock
 from .blocks.frequency import FrequencyBlock as FrequencyBlock
+from .blocks.fuels import FuelBlock as FuelBlock
 from .blocks.generators import GeneratorBlock as GeneratorBlock
 from .blocks.limits import Limit as Limit
 from .blocks.limits import LimitBlock as LimitBlock
@@ -43,6 +45,7 @@ from .errors import InputError as InputError
 from .errors import SolveError as SolveError
 from .fields import field as field
 from .fields import table as table
+from .horizon import Date as Date
 from .horizon import Day as Day
 from .horizon import Horizon as Horizon
 from .horizon import Scenario as Scenario

@@ -1,4 +1,4 @@
-"""The records of what exists or can be built: generators, stores and lines."""
+"""The records of what exists or can be built: generators, stores and lines; and fuels."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from gsep.fields import Checked, declared, label_of
 
 MOST_UNITS_IN_A_ROW = 10_000
 _OUTAGES, _COMMITMENT = ("contingency",), ("commitment",)
+_CHARGES_ALIKE = "0; but if all three fields of charging are blank, it charges at its power"
 
 
 def _amount(doc: str, unit: str, default: float | None = 0.0, **more: Any) -> Any:
@@ -90,7 +91,12 @@ class Generator(_Plant):
     _: KW_ONLY
     technology: str = declared(str, "A label by which results are grouped.", "other")
     candidate_mw: float = _limit("The most that may be built.", "MW", 0.0)
-    marginal_cost: float = declared(float, "Cost of output.", 0.0, unit="money/MWh")
+    marginal_cost: float | str = declared(float, "Cost of output, fuel aside.", 0.0, unit="money/MWh", series=True)
+    fuel: str | None = declared(str, "The fuel that it burns.", None, blank="none", refers_to="fuels")
+    heat_rate: float | None = _amount("Fuel burnt for output, in the fuel's own unit.", "units/MWh", None, blank="none")
+    must_run: float | str = _fraction(
+        "The least output, of what is available. Where that is above 0, the unit is online.", 0.0, series=True
+    )
     ramp_up_mw_per_h: float = _limit("The fastest rise in output within a day.", "MW/h")
     ramp_down_mw_per_h: float = _limit("The fastest fall in output within a day.", "MW/h")
     droop: float | None = _fraction(
@@ -120,7 +126,7 @@ class Generator(_Plant):
     no_load_cost_per_mw_h: float = _amount("Cost of keeping capacity online.", "money/MW an hour", sections=_COMMITMENT)
     whole_units: bool = declared(bool, "Each unit is built, or retired, fully or not at all.", False)
     retirable: bool = declared(bool, "Existing capacity may be closed, to save its upkeep.", False)
-    co2_per_mwh: float = declared(float, "Emissions of output.", 0.0, unit="t/MWh")
+    co2_per_mwh: float = declared(float, "Emissions of output, beside those of its fuel.", 0.0, unit="t/MWh")
     capacity_credit: float | None = _fraction(
         "Its share that counts towards the reserve margin.", None, blank="1; if renewable, 0", sections=("policy",)
     )
@@ -138,6 +144,13 @@ class Generator(_Plant):
     def _contradictions(self) -> list[tuple[bool, str, str, str]]:
         return [
             *super()._contradictions(),
+            (
+                self.fuel is not None and self.heat_rate is None,
+                "heat_rate",
+                "it has a fuel but no heat_rate.",
+                "Give one.",
+            ),
+            (self.fuel is None and bool(self.heat_rate), "fuel", "it has a heat_rate but no fuel.", "Name one."),
             (self.min_output > self.max_output, "min_output", "min_output is above max_output.", "Lower it."),
             (
                 self.whole_units and math.isinf(self.candidate_mw),
@@ -146,6 +159,16 @@ class Generator(_Plant):
                 "Give the size of one unit times `units`.",
             ),
         ]
+
+
+@dataclass(frozen=True)
+class Fuel(Checked):
+    """One row of fuels.csv. Its unit is any, such as GJ or MMBtu, in which the heat rates are given too."""
+
+    name: str = declared(str, "A unique name.")
+    _: KW_ONLY
+    price: float | str = declared(float, "What it costs.", 0.0, unit="money/unit", series=True)
+    co2_per_unit: float = declared(float, "What burning it emits.", 0.0, unit="t/unit")
 
 
 @dataclass(frozen=True)
@@ -169,16 +192,29 @@ class Store(_Plant):
         float, "The most built energy over built power.", math.inf, unit="h", above=0, may_be_infinite=True
     )
     investment_per_kwh: float = _amount("What energy capacity costs to build.", "money/kWh")
+    existing_charge_mw: float | None = _amount(
+        "Charging capacity that exists already: 0 for a reservoir.", "MW", None, blank=_CHARGES_ALIKE
+    )
+    candidate_charge_mw: float | None = _limit(
+        "The most charging capacity that may be built.", "MW", None, blank=_CHARGES_ALIKE
+    )
+    investment_per_charge_kw: float | None = _amount(
+        "What charging capacity costs to build.", "money/kW", None, blank=_CHARGES_ALIKE
+    )
+    inflow_mw: float | str = _amount("What flows into the level by itself. It may be spilt.", "MW", series=True)
+    long_term: bool = declared(bool, "Whether the level carries from each date to the next.", False)
     charge_efficiency: float = _fraction("The share of charging that is stored.", 1.0, at_least=None, above=0)
     discharge_efficiency: float = _fraction(
         "The share of stored energy that is delivered.", 1.0, at_least=None, above=0
     )
     initial_soc: float | None = _fraction(
-        "The level before each day, and the least after it.", None, blank="each day ends where it began"
+        "The level before each day, or if long_term the year, and the least after it.",
+        None,
+        blank="it ends where it began",
     )
     min_soc: float = _fraction("The lowest level.", 0.0)
     self_discharge_per_hour: float = _fraction("The share of the level lost each hour.", 0.0, at_most=None, below=1)
-    marginal_cost: float = declared(float, "Cost of discharging.", 0.0, unit="money/MWh")
+    marginal_cost: float | str = declared(float, "Cost of discharging.", 0.0, unit="money/MWh", series=True)
     responds: bool = declared(bool, "Whether it responds to outages.", True, sections=_OUTAGES)
     cycle_life: float | None = declared(
         float,
@@ -190,6 +226,11 @@ class Store(_Plant):
         sections=("degradation",),
     )
     capacity_credit: float = _fraction("Its share that counts towards the reserve margin.", 1.0, sections=("policy",))
+
+    @property
+    def charges_apart(self) -> bool:
+        """Whether charging has a capacity of its own."""
+        return (self.existing_charge_mw, self.candidate_charge_mw, self.investment_per_charge_kw) != (None, None, None)
 
     @property
     def duration_range_hours(self) -> tuple[float, float]:
@@ -246,9 +287,24 @@ class Line(_Asset):
     reactance_pu: float | None = declared(
         float, "Reactance, on any one base for all lines.", None, unit="per unit", blank="only for a controllable link"
     )
-    capacity_mw: float = _limit("The most flow in either direction.", "MW")
-    emergency_mw: float | None = _limit(
-        "The most flow after an outage.", "MW", None, blank="capacity_mw", sections=_OUTAGES
+    capacity_mw: float | str = _limit("The most flow in either direction.", "MW", series=True)
+    emergency_mw: float | str | None = _limit(
+        "The most flow after an outage.", "MW", None, blank="capacity_mw", sections=_OUTAGES, series=True
+    )
+    reverse_mw: float | str | None = _limit(
+        "The most that a link takes from to_bus. Reinforcement adds to it, unless it is 0.",
+        "MW",
+        None,
+        blank="capacity_mw",
+        series=True,
+    )
+    efficiency: float = _fraction("The share of what a link takes that it delivers.", 1.0, at_least=None, above=0)
+    marginal_cost: float | str = declared(float, "Cost of what a link takes.", 0.0, unit="money/MWh", series=True)
+    phase_shift_mw: float = declared(
+        float,
+        "What a fixed phase shift adds to an AC line's flow at given angles: −MVA base × radians / reactance_pu.",
+        0.0,
+        unit="MW",
     )
     candidate_mw: float = _limit("The most reinforcement; it adds to both ratings.", "MW", 0.0)
     controllable: bool = declared(bool, "A DC link: it joins no islands and keeps its schedule after an outage.", False)
@@ -262,8 +318,25 @@ class Line(_Asset):
     )
 
     def _contradictions(self) -> list[tuple[bool, str, str, str]]:
+        of_links = {"reverse_mw": None, "efficiency": 1, "marginal_cost": 0}
+        ratings = [each for each in (self.capacity_mw, self.emergency_mw) if isinstance(each, float)]
         return [
             *super()._contradictions(),
+            *(
+                (
+                    not self.controllable and getattr(self, name) != default,
+                    name,
+                    f"{name} is for links, and it is an AC line.",
+                    "Leave it blank, or set controllable to true.",
+                )
+                for name, default in of_links.items()
+            ),
+            (
+                self.controllable and bool(self.phase_shift_mw),
+                "phase_shift_mw",
+                "a link's flow is chosen, so it has no phase shift.",
+                "Leave it blank.",
+            ),
             (self.from_bus == self.to_bus, "to_bus", f"it joins {self.from_bus!r} to itself.", "Name two buses."),
             (
                 not self.controllable and not self.reactance_pu,
@@ -272,13 +345,13 @@ class Line(_Asset):
                 "Give a small one such as 0.0001, merge its buses, or set controllable to true.",
             ),
             (
-                self.candidate_mw > 0 and math.isinf(self.capacity_mw),
+                self.candidate_mw > 0 and self.capacity_mw == math.inf,
                 "capacity_mw",
                 "it has a candidate_mw, but its capacity_mw is unlimited already.",
                 "Give what exists as capacity_mw: 0 for a new line.",
             ),
             (
-                self.emergency_mw is not None and self.emergency_mw < self.capacity_mw,
+                ratings != sorted(ratings),
                 "emergency_mw",
                 "emergency_mw is below capacity_mw.",
                 "Raise it, or leave it blank.",

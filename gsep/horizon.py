@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from gsep.errors import InputError, Problem, listed, readable
 from gsep.fields import Checked, Spec, as_records, declared, validate
 
 STEP_KEYS = ("scenario", "day", "hour")
+DATE_KEYS = ("scenario", "date")
 HOURS_A_YEAR = 8760
 _YEAR_PEAK = Spec(
     float,
@@ -28,12 +30,20 @@ _YEAR_PEAK = Spec(
 
 @dataclass(frozen=True)
 class Day(Checked):
-    """One row of days.csv. Nothing carries over from one day to the next."""
+    """One row of days.csv. Only a long-term level carries over from one day to the next."""
 
     name: str = declared(str, "The day's name, as in demand.csv.")
     weight: float = declared(float, "How many days of the year it stands for.", 1.0, unit="days", above=0)
     steps: int = declared(int, "Its number of steps.", 24, at_least=1)
     year_peak_mw: float | None = field(default=None, compare=False, kw_only=True, metadata={"spec": _YEAR_PEAK})
+
+
+@dataclass(frozen=True)
+class Date(Checked):
+    """One row of calendar.csv. The rows are the dates of the year, in order."""
+
+    name: str = declared(str, "The date, as any text.")
+    day: str = declared(str, "The day that stands for it.")
 
 
 @dataclass(frozen=True)
@@ -48,39 +58,55 @@ class Scenario(Checked):
 
 @dataclass(frozen=True)
 class Horizon:
-    """The target year: every day in every scenario. Steps run by scenario, then by day, then by hour."""
+    """The target year: every day in every scenario. Steps run by scenario, then by day, then by hour.
+
+    The `calendar` gives days with weights an order, for levels that carry from date to date.
+    """
 
     days: Sequence[Day]
     scenarios: Sequence[Scenario] = (Scenario("base", 1.0),)
     _: KW_ONLY
     step_hours: float = declared(float, "The length of a step.", 1.0, unit="h", above=0)
+    calendar: Sequence[Date] = field(default=(), repr=False)
     # Series given by position still refer to the horizon from which `only` took these days.
     _source: Horizon | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         validate(self, "Horizon")
-        for part, record_type in (("days", Day), ("scenarios", Scenario)):
+        for part, record_type in (("days", Day), ("scenarios", Scenario), ("calendar", Date)):
             rows = getattr(self, part)
             if isinstance(rows, pd.DataFrame) and "name" not in rows.columns:
-                rows = rows.rename(columns={part.removesuffix("s"): "name"})  # as the case's files head it
+                rows = rows.rename(columns={record_type.__name__.lower(): "name"})  # as the case's files head it
             records: tuple[Any, ...] = as_records(record_type, rows)
             object.__setattr__(self, part, records)
             names = pd.Index([record.name for record in records])
-            if names.empty:
+            if names.empty and part != "calendar":
                 raise InputError(f"The horizon has no {part}. Give at least one.")
             if names.has_duplicates:
-                raise InputError(f"The horizon's {part} repeat {listed(names[names.duplicated()])}. Name each once.")
+                what = f"{record_type.__name__.lower()}s"
+                raise InputError(f"The horizon's {what} repeat {listed(names[names.duplicated()])}. Name each once.")
+        if unknown := {date.day for date in self.calendar} - {day.name for day in self.days}:
+            text = f"The calendar has the day {listed(sorted(unknown))}, which the horizon lacks."
+            raise InputError(Problem(text, "Name one of its days for each date.", column="day"))
         total = sum(scenario.probability for scenario in self.scenarios)
         if not math.isclose(total, 1, abs_tol=1e-6):
             text = f"The scenarios' probabilities add up to {total:.8g}."
             raise InputError(Problem(text, "Make them add up to 1.", column="probability"))
 
     def only(self, weights: Mapping[str, float]) -> Horizon:
-        """The named days alone, with new weights."""
+        """The named days alone, with new weights. The calendar stays only if all its days do."""
         if unknown := set(weights) - {day.name for day in self.days}:
             raise InputError(f"The horizon has no day {listed(sorted(unknown))}.")
         days = [replace(day, weight=weights[day.name]) for day in self.days if day.name in weights]
-        return replace(self, days=days, _source=self._source or self)
+        calendar = self.calendar if all(date.day in weights for date in self.calendar) else ()
+        return replace(self, days=days, calendar=calendar, _source=self._source or self)
+
+    @cached_property
+    def dates(self) -> tuple[Date, ...]:
+        """The calendar. Without one the days are the dates, if each has the weight 1; or else there are none."""
+        if self.calendar or any(day.weight != 1 for day in self.days):
+            return tuple(self.calendar)
+        return tuple(Date(day.name, day.name) for day in self.days)
 
     @property
     def period_count(self) -> int:
@@ -219,6 +245,19 @@ def doubt_about_yearly_limits(horizon: Horizon) -> Problem | None:
         return None
     text = f"The days' weights stand for {readable(hours)} hours, and a yearly limit holds over all of them."
     return Problem(text, f"Make weight × steps × step_hours add up to {HOURS_A_YEAR:,}, or scale the limit.")
+
+
+def doubt_about_calendar(horizon: Horizon) -> Problem | None:
+    counts = Counter(date.day for date in horizon.dates)
+    # A weight counts hours, so a change of clocks moves it by a 23rd.
+    if not (odd := [day for day in horizon.days if not math.isclose(day.weight, counts[day.name], rel_tol=0.045)]):
+        return None
+    text = (
+        f"The calendar and the weights disagree on day {listed([day.name for day in odd], 4)}: {odd[0].name!r} has the "
+        f"weight {odd[0].weight:g}, and its dates number {counts[odd[0].name]}. The calendar moves stored energy, and "
+        "the weights price it."
+    )
+    return Problem(text, "Make each weight the number of its dates.")
 
 
 def step_column(

@@ -4,7 +4,7 @@ The names in `__all__` are public; some are those of `gsep` again, so that a blo
 `m.find`, and a view with `m.once`. Ledgers may gain fields, so post them through `Model`'s methods where it has one.
 """
 
-from gsep.assets import Generator, Line, Store
+from gsep.assets import Fuel, Generator, Line, Store
 from gsep.economics import DEFAULT_UNSERVED_COST
 from gsep.errors import InputError, Problem, listed, readable, suggest
 from gsep.fields import column, field, table
@@ -18,6 +18,7 @@ from gsep.model.algebra import (
     incidence,
     is_expression,
     pick,
+    priced,
     rows_of,
     side_by_side,
     spread,
@@ -45,6 +46,7 @@ from gsep.model.ledgers import (
     Trips,
     Withdrawal,
 )
+from gsep.model.levels import Levels
 from gsep.model.outages import OutageRules, Pool, Responders, Response
 from gsep.model.plants import (
     KW_PER_MW,
@@ -73,6 +75,7 @@ __all__ = [
     "Event",
     "Findings",
     "Fleet",
+    "Fuel",
     "Generator",
     "Grid",
     "Headroom",
@@ -81,6 +84,7 @@ __all__ = [
     "Infeeds",
     "Injection",
     "InputError",
+    "Levels",
     "Line",
     "LineTrips",
     "Load",
@@ -121,6 +125,7 @@ __all__ = [
     "pick",
     "post_by_row",
     "post_plants",
+    "priced",
     "product",
     "readable",
     "records_of",

@@ -14,9 +14,9 @@ from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import columns_of, figure, positions, record_table, step_values
 from gsep.analysis.verification.schedule import starts_mw
 from gsep.analysis.verification.yearly import firm_mw
-from gsep.blocks.base import KW_PER_MW
 from gsep.blocks.policy import PolicyBlock
 from gsep.case.arguments import check_type
+from gsep.model.plants import KW_PER_MW
 from gsep.plan import Plan
 from gsep.selection import blocks_of
 
@@ -30,7 +30,7 @@ def revenues(plan: Plan) -> pd.DataFrame:
 
     The rows are indexed by name, and have a `kind`, `bus` and `technology`. The other columns are money a year:
 
-    - `energy_revenue`: net output at its bus's price; for a line, flow times the difference in price.
+    - `energy_revenue`: net output at its bus's price; for a line, what it delivers less what it takes.
     - `response_revenue`: the response that it holds, at the price of covering outages and of limiting the nadir.
     - `inertia_revenue`: its inertia at the price of inertia.
     - `policy_revenue`: its part in a CO2 cap, a renewable share, a reserve margin and limits, at their prices.
@@ -114,7 +114,7 @@ def _generators(system: System) -> pd.DataFrame:
     plan, rows, units, bus = system.plan, system.generators, system.units, system.generator_bus
     by_row = membership(units.row, len(rows.names))
     output_mwh = system.calendar.expected_hours @ rows.output_mw
-    co2_tonnes = output_mwh * rows.field("co2_per_mwh")
+    co2_tonnes = output_mwh * rows.co2_per_mwh
     credited_mw = next((firm_mw(system, each)[0] for each in blocks_of(plan.planner.blocks, "policy")), 0 * output_mwh)
     return _rows(
         [("generator", name) for name in rows.names],
@@ -124,7 +124,7 @@ def _generators(system: System) -> pd.DataFrame:
         policy_revenue=_policy_revenue(plan, rows.renewable * output_mwh, credited_mw, co2_tonnes),
         cost=_annuity_per_mw(system, rows) * rows.built_mw
         + KW_PER_MW * rows.field("fixed_cost_per_kw") * rows.capacity_mw
-        + rows.field("marginal_cost") * output_mwh
+        + system.calendar.expected_hours @ (rows.output_mw * rows.cost_per_mwh)
         + _co2_price(plan) * co2_tonnes
         + _commitment_cost(system) @ by_row,
     )
@@ -148,15 +148,19 @@ def _stores(system: System) -> pd.DataFrame:
         cost=_annuity_per_mw(system, stores) * stores.built_mw
         + _annuity_per_mw(system, stores, "investment_per_kwh") * stores.built_mwh
         + KW_PER_MW * stores.field("fixed_cost_per_kw") * stores.power_mw
-        + stores.field("marginal_cost") * (system.calendar.expected_hours @ stores.discharge_mw),
+        + np.nan_to_num(_annuity_per_mw(system, stores, "investment_per_charge_kw")) * stores.built_charge_mw
+        + system.calendar.expected_hours @ (stores.discharge_mw * stores.by_step("marginal_cost")),
     )
 
 
 def _lines(system: System) -> pd.DataFrame:
     lines = system.lines
     delivered, taken = (_worth(system, lines.flow_mw, "prices", end) for end in (system.to_bus, system.from_bus))
-    cost = _annuity_per_mw(system, lines) * lines.built_mw
-    return _rows([("line", name) for name in lines.names], energy_revenue=delivered - taken, cost=cost)
+    earned, cost, links = delivered - taken, _annuity_per_mw(system, lines) * lines.built_mw, lines.links
+    ends = zip(lines.fed_mw, (system.from_bus, system.to_bus), strict=True)
+    earned[links] = sum(_worth(system, fed_mw, "prices", bus[links]) for fed_mw, bus in ends)
+    cost[links] += system.calendar.expected_hours @ lines.link_cost_per_hour
+    return _rows([("line", name) for name in lines.names], energy_revenue=earned, cost=cost)
 
 
 def _users_blocks(system: System) -> pd.DataFrame:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from gsep.blocks.base import NEGLIGIBLE_MW
 from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec
+from gsep.model.plants import NEGLIGIBLE_MW
 from gsep.plan import Plan
 
 _OF_OUTAGES = ("outages", "outages_with_shed", "outage_shed_mwh", "outage_surplus_mwh")

@@ -92,7 +92,7 @@ def sweep(
         try:
             planner = _changed(case, [*shared, *_assignments(values)], kinds)
             if reduction:
-                planner = replace(on_days(planner, reduction.weights), name=name)
+                planner = replace(on_days(planner, reduction.weights, reduction.stands_for), name=name)
             jobs[position] = Job(planner)
         except InputError as error:
             refused[position] = error

@@ -47,7 +47,8 @@ class CommitmentBlock(Block):
         min_output × online ≤ output ≤ factor × online        start ≥ online(t) − online(t−1)
         Σ start over the minimum up time ≤ online              Σ stop over the minimum down time ≤ capacity − online
 
-    A unit with no minimum output, no-load cost, start cost or minimum time is always online.
+    A unit with no minimum output, no-load cost, start cost or minimum time is always online. So is one
+    that must run, while it must.
     """
 
     mode: str = field(
@@ -89,6 +90,9 @@ class CommitmentBlock(Block):
         output = pick(fleet.output_mw, committed)
         m.require(f"within_online{suffix}", output <= times(fleet.factor[:, committed], online), over=names, lazy=True)
         m.require(f"minimum_output{suffix}", output >= times(column(units, "min_output"), online), over=names)
+        if (runs := np.array([bool(unit.must_run) for unit in units])).any():
+            least = times((fleet.must_run[:, committed] > 0) * 1.0, capacity)
+            m.require(f"online_to_run{suffix}", pick(online - least, runs) >= 0, over=chosen(names, runs))
 
         start, rise = m.variable(f"start_mw{suffix}", over=names), online - m.before(online)
         m.require(f"start{suffix}", start >= rise, over=names)
@@ -107,6 +111,9 @@ class CommitmentBlock(Block):
         floor = times(column(fleet.units, "min_output"), placed)
         mws = times(column(fleet.units, "inertia_s"), online)
         room = {"up_mw": times(fleet.factor, online) - fleet.output_mw, "down_mw": fleet.output_mw - floor}
+        if fleet.must_run.any():
+            above_floor = (fleet.must_run - committed * column(fleet.units, "min_output")).clip(min=0)
+            room["down_mw"] = room["down_mw"] - times(above_floor, fleet.capacity_mw)
         m.amend(fleet, floor_mw=floor)
         m.amend(fleet.room, **room)
         m.amend(fleet.online, values=online)

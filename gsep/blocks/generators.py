@@ -13,6 +13,7 @@ from gsep.modelling import (
     Block,
     Findings,
     Fleet,
+    Fuel,
     Generator,
     InputError,
     Model,
@@ -33,6 +34,8 @@ from gsep.modelling import (
     pick,
     post_by_row,
     post_plants,
+    priced,
+    records_of,
     rows_of,
     spread,
     suggest,
@@ -48,7 +51,7 @@ _SHARED_BY_UNITS = ("existing_mw", "candidate_mw", "ramp_up_mw_per_h", "ramp_dow
 class GeneratorBlock(Block):
     """Generators that exist or may be built.
 
-        capacity = existing + built − retired        0 ≤ output ≤ capacity × factor
+        capacity = existing + built − retired        must_run × available ≤ output ≤ available = capacity × factor
         −ramp_down × step_hours ≤ output(t) − output(t−1) ≤ ramp_up × step_hours, within a day
 
     `generators` are `Generator` records, dictionaries or a DataFrame. `profiles` has a column of factors per profile,
@@ -102,20 +105,26 @@ class GeneratorBlock(Block):
         output = m.variable("output_mw", over=names)
         available = times(factor, capacity)
         m.require("within_capacity", output <= available, over=names)
+        must_run, footroom = m.column(units, "must_run") * factor, output
+        if (runs := np.array([bool(unit.must_run) for unit in units])).any():
+            footroom = output - times(must_run, capacity)
+            m.require("must_run", pick(footroom, runs) >= 0, over=chosen(names, runs))
         m.inject(buses, output)
         m.annual_cost("investment", annuity_per_mw(m, units) @ built)
-        m.hourly_cost("operation", output @ column(units, "marginal_cost"))
+        fuels = _fuels(m.find(Fuel), units)
+        per_mwh = m.column(units, "marginal_cost") + column(units, "heat_rate", 0) * m.column(fuels, "price")
+        m.hourly_cost("operation", priced(output, per_mwh))
 
         post_plants(m, units, capacity, output, may_withdraw=False, rows=rows)
         ramps = {f"ramp_{way}": column(units, f"ramp_{way}_mw_per_h") for way in ("up", "down")}
-        room = m.offer_headroom(buses, key=names, rows=rows, up=available - output, down=output, **ramps)
+        room = m.offer_headroom(buses, key=names, rows=rows, up=available - output, down=footroom, **ramps)
         offer = inertia = None
         if (governed := column(units, "droop", 0) > 0).any():
             offer = m.offer_response(
                 chosen(buses, governed),
                 key=chosen(names, governed),
                 up=pick(room.up_mw, governed),
-                down=pick(output, governed),
+                down=pick(footroom, governed),
                 droop=column(units, "droop")[governed],
                 size=pick(capacity, governed),
                 nameplate=column(units, "nameplate_mw")[governed],
@@ -125,7 +134,10 @@ class GeneratorBlock(Block):
         mws, produces = times(column(units, "inertia_s"), capacity), column(units, "max_output") > 0
         if (spins := column(units, "inertia_s") > 0).any():
             inertia = m.offer_inertia(
-                chosen(buses, spins), pick(mws, spins), key=chosen(names, spins), free=produces[spins]
+                chosen(buses, spins),
+                pick(mws, spins),
+                key=chosen(names, spins),
+                free=(produces & ~_always_runs(units))[spins],
             )
         online, spinning = (
             m.quantity(name, spread(amount, factor.shape), over=rows)
@@ -133,11 +145,24 @@ class GeneratorBlock(Block):
         )
         fleet = m.publish(
             Fleet(
-                self.name, units, rows, built, retired, capacity, factor, output, offer, inertia, room, online, spinning
+                self.name,
+                units,
+                rows,
+                built,
+                retired,
+                capacity,
+                factor,
+                output,
+                offer,
+                inertia,
+                room,
+                online,
+                spinning,
+                must_run,
             )
         )
         _limit_energy(m, fleet)
-        _tally(m, fleet)
+        _tally(m, fleet, _co2_per_mwh(units, fuels))
         describe_plants(m, KIND, self.generators)
         post_by_row(m, fleet, "dispatch", output)
 
@@ -171,8 +196,13 @@ class GeneratorBlock(Block):
         figures: dict[str, Any] = {"built_mw": by_technology["built_mw"].sum().to_dict()}
         if any(each.retirable for each in self.generators):
             figures["retired_mw"] = by_technology["retired_mw"].sum().to_dict()
-        if (co2 := column(self.generators, "co2_per_mwh")).any():
-            figures["co2_tonnes"] = float(plan.planner.horizon.steps.weight @ plan.dispatch[names].to_numpy() @ co2)
+        output_mwh = plan.planner.horizon.steps.weight @ plan.dispatch[names].to_numpy()
+        fuels = _fuels(records_of(plan.planner.blocks, "fuels"), self.generators)
+        if (co2 := _co2_per_mwh(self.generators, fuels)).any():
+            figures["co2_tonnes"] = float(output_mwh @ co2)
+        burnt = pd.Series(output_mwh * column(self.generators, "heat_rate", 0))
+        if by_fuel := burnt.groupby(np.array([each.fuel for each in self.generators]), sort=False).sum().to_dict():
+            figures["fuel_units"] = by_fuel
         return Findings(figures=figures)
 
     def _fleet(self, m: Model) -> list[Fleet]:
@@ -217,13 +247,29 @@ def _decide(m: Model, units: Sequence[Generator], rows: tuple[str, ...]) -> tupl
     return built, retired
 
 
-def _tally(m: Model, fleet: Fleet) -> None:
+def _fuels(fuels: Sequence[Fuel], units: Sequence[Generator]) -> list[Fuel]:
+    """Each unit's fuel, or one that is free and clean."""
+    check_unique((fuel.name for fuel in fuels), "fuel")
+    by_name, none = {fuel.name: fuel for fuel in fuels}, Fuel("none")
+    return [none if unit.fuel is None else by_name[unit.fuel] for unit in units]
+
+
+def _co2_per_mwh(units: Sequence[Generator], fuels: Sequence[Fuel]) -> np.ndarray:
+    return np.asarray(column(units, "co2_per_mwh") + column(units, "heat_rate", 0) * column(fuels, "co2_per_unit"))
+
+
+def _always_runs(units: Sequence[Generator]) -> np.ndarray:
+    return np.array([not isinstance(unit.must_run, str) and unit.must_run > 0 for unit in units])
+
+
+def _tally(m: Model, fleet: Fleet, co2_per_mwh: np.ndarray) -> None:
     renewable = column(fleet.units, "is_renewable")
     credit = column(fleet.units, "capacity_credit")
     m.quantity("capacity_mw", fleet.capacity_mw, over=fleet.rows)
     m.quantity("output_mw", fleet.output_mw, over=fleet.rows)
-    m.quantity("co2_tonnes", times(column(fleet.units, "co2_per_mwh"), fleet.output_mw), over=fleet.rows)
-    m.tally("co2_tonnes", fleet.output_mw @ column(fleet.units, "co2_per_mwh"))
+    m.quantity("co2_tonnes", times(co2_per_mwh, fleet.output_mw), over=fleet.rows)
+    m.quantity("fuel_units", times(column(fleet.units, "heat_rate", 0), fleet.output_mw), over=fleet.rows)
+    m.tally("co2_tonnes", fleet.output_mw @ co2_per_mwh)
     m.tally("renewable_mw", fleet.output_mw @ renewable)
     firm_share = np.where(np.isnan(credit), 1 - renewable, credit) * column(fleet.units, "max_output")
     m.tally("firm_mw", firm_share @ fleet.capacity_mw)

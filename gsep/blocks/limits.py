@@ -114,7 +114,7 @@ def _sides(rows: Sequence[Limit]) -> dict[str, float]:
 def _amounts(m: Model, row: Limit) -> Iterator[tuple[list[str], Term]]:
     """For each table that the row selects from, its assets' labels, and their quantities times the factor."""
     for source, names in m.select(row.assets).items():
-        quantity = {**_YEARLY, "flow_mw": "flows"}.get(row.quantity, row.quantity)
+        quantity = _YEARLY.get(row.quantity, row.quantity)
         try:
             if source == "buses" and quantity == "demand_mw":  # a bus without a column of demand has none
                 names = list(filter(_labels(m, quantity).__contains__, names))

@@ -1,4 +1,4 @@
-"""Storage: power and energy capacity, and the level through each day."""
+"""Storage: power and energy capacity, and the level through each day and the year."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from gsep.modelling import (
     Block,
     Findings,
+    Levels,
     Model,
     Plan,
     ResultTable,
@@ -20,10 +21,11 @@ from gsep.modelling import (
     chosen,
     column,
     describe_plants,
+    incidence,
     listed,
     pick,
     post_plants,
-    rows_of,
+    priced,
     spread,
     table,
     times,
@@ -37,11 +39,12 @@ _NOTICEABLE_MW = 1e-3
 class StorageBlock(Block):
     """Stores that exist or may be built, with power P and energy E.
 
-        0 ≤ charge, discharge ≤ P        min_soc × E ≤ level ≤ E
-        level(t) = kept × level(t−1) + step_hours × (η_c × charge − discharge / η_d)
+        0 ≤ discharge ≤ P        0 ≤ charge ≤ P, or its own capacity        min_soc × E ≤ level ≤ E
+        level(t) = kept × level(t−1) + step_hours × (η_c × charge − discharge / η_d + inflow − spill)
 
     The level before a day is initial_soc × E, and the day ends no lower; without an initial_soc it ends where it
-    began. `stores` are `Store` records, dictionaries or a DataFrame.
+    began. For a long_term store that holds of the year, through which its level carries from date to date.
+    `stores` are `Store` records, dictionaries or a DataFrame.
     """
 
     stores: Sequence[Store] = table("storage")
@@ -50,7 +53,13 @@ class StorageBlock(Block):
     splits_by_day = keeps_own_tables = True
     result_tables = {
         "charging": ResultTable("Charging", "MW", "store", shown=False),
-        "storage_level": ResultTable("The level at the step's end", "MWh", "store", shown=False),
+        "storage_level": ResultTable(
+            "The level at the step's end; the lowest of its day's dates", "MWh", "store", shown=False
+        ),
+        "level_by_date": ResultTable(
+            "A long-term level at the date's end", "MWh", "store", keys=["scenario", "date"], shown=False
+        ),
+        "spill": ResultTable("Inflow that is not stored", "MW", "store", shown=False),
     }
 
     @property
@@ -63,13 +72,14 @@ class StorageBlock(Block):
         stores, names, buses = self.stores, self._names, [store.bus for store in self.stores]
         power, energy = self._build(m)
         charge, discharge = m.variable("charge_mw", over=names), m.variable("discharge_mw", over=names)
-        m.require("charge_within_power", charge <= power, over=names)
+        charging_power, inflow = self._charging_capacity(m, power), m.column(stores, "inflow_mw")
+        m.require("charge_within_power", charge <= charging_power, over=names)
         m.require("discharge_within_power", discharge <= power, over=names)
-        level, level_before = self._keep_energy(m, energy, charge, discharge)
+        level = self._keep_energy(m, energy, charge, discharge, inflow)
         m.inject(buses, discharge)
         m.withdraw(buses, charge)
-        if (running_cost := column(stores, "marginal_cost")).any():
-            m.hourly_cost("operation", discharge @ running_cost)
+        if (running_cost := m.column(stores, "marginal_cost")).any():
+            m.hourly_cost("operation", priced(discharge, running_cost))
 
         net = discharge - charge
         post_plants(m, stores, power, net, may_withdraw=True)
@@ -78,9 +88,9 @@ class StorageBlock(Block):
             buses,
             key=names,
             up=power - net,
-            down=power + net,
-            energy=times(efficiency, level - floor),
-            space=times(1 / column(stores, "charge_efficiency"), energy - level),
+            down=charging_power + net,
+            energy=times(efficiency, level.lowest - floor),
+            space=times(1 / column(stores, "charge_efficiency"), energy - level.highest),
         )
         offer = None
         if (responds := column(stores, "responds") > 0).any():
@@ -89,7 +99,7 @@ class StorageBlock(Block):
                 key=chosen(names, responds),
                 up=pick(room.up_mw, responds),
                 down=pick(room.down_mw, responds),
-                energy=pick(times(efficiency, level_before - floor), responds),
+                energy=pick(times(efficiency, level.before + m.step_hours * inflow - floor), responds),
                 output=pick(net, responds),
                 response_seconds=column(stores, "response_seconds")[responds],
                 delay_seconds=column(stores, "delay_seconds")[responds],
@@ -104,7 +114,7 @@ class StorageBlock(Block):
         for title, values in (("output_mw", net), ("online_mw", power), ("inertia_mws", mws)):
             m.quantity(title, spread(values, net.shape), over=names)
         describe_plants(m, KIND, stores, "existing_mwh")
-        for title, values in (("dispatch", net), ("charging", charge), ("storage_level", level)):
+        for title, values in (("dispatch", net), ("charging", charge), ("storage_level", level.lowest)):
             m.table(title, values, over=names)
 
     def summarise(self, plan: Plan) -> Findings | None:
@@ -125,6 +135,10 @@ class StorageBlock(Block):
             "built_storage_mw": float(built["built_mw"].sum()),
             "built_storage_mwh": float(built["built_mwh"].sum()),
         }
+        if any(store.candidate_charge_mw for store in self.stores):
+            figures["built_charge_mw"] = float(built["built_charge_mw"].sum())
+        if fed := [store.name for store in self.stores if store.inflow_mw]:
+            figures["spill_mwh"] = float(plan.planner.horizon.steps.weight @ plan.tables["spill"][fed].sum(axis=1))
         return Findings(figures=figures, warnings=warnings)
 
     def _build(self, m: Model) -> tuple[Term, Term]:
@@ -145,23 +159,31 @@ class StorageBlock(Block):
         m.annual_cost("investment", annuities)
         return power, column(stores, "existing_mwh") + built_mwh
 
-    def _keep_energy(self, m: Model, energy: Term, charge: Term, discharge: Term) -> tuple[Term, Term]:
-        """The level after each step, and before it."""
-        stores, names = self.stores, self._names
-        level = m.variable("level_mwh", over=names)
-        m.require("level_within_energy", level <= energy, over=names)
-        if (min_soc := column(stores, "min_soc")).any():
-            m.require("level_above_minimum", level >= times(min_soc, energy), over=names)
-        before, initial_soc = m.before(level), column(stores, "initial_soc")
-        if (is_set := ~np.isnan(initial_soc)).any():
-            initial = times(np.nan_to_num(initial_soc), energy)
-            starts = np.outer(m.steps.first, is_set).astype(float)
-            before = times(1 - starts, before) + times(starts, initial)
-            last = m.steps.previous[m.steps.first]
-            refilled = pick(rows_of(level, last), is_set) >= pick(initial, is_set)
-            m.require("level_after_day", refilled, over=chosen(names, is_set), at=last)
-        kept = (1 - column(stores, "self_discharge_per_hour")) ** m.step_hours
-        stored = times(m.step_hours * column(stores, "charge_efficiency"), charge)
-        drawn = times(m.step_hours / column(stores, "discharge_efficiency"), discharge)
-        m.require("energy_balance", level == times(kept, before) + stored - drawn, over=names)
-        return level, before
+    def _charging_capacity(self, m: Model, power: Term) -> Term:
+        if not (apart := column(self.stores, "charges_apart") > 0).any():
+            return power
+        stores = chosen(self.stores, apart)
+        most_mw = column(stores, "candidate_charge_mw", 0)
+        built = m.capacity("built_charge_mw", over=chosen(self._names, apart), kind=KIND, upper=most_mw)
+        m.annual_cost("investment", np.nan_to_num(annuity_per_mw(m, stores, "investment_per_charge_kw")) @ built)
+        own = column(stores, "existing_charge_mw", 0) + built
+        return times(1.0 - apart, power) + own @ incidence(np.flatnonzero(apart), len(apart))
+
+    def _keep_energy(self, m: Model, energy: Term, charge: Term, discharge: Term, inflow: np.ndarray) -> Levels:
+        stores = self.stores
+        gain = times(column(stores, "charge_efficiency"), charge)
+        gain = gain - times(1 / column(stores, "discharge_efficiency"), discharge)
+        if (is_fed := np.array([bool(store.inflow_mw) for store in stores])).any():
+            spill = m.variable("spill_mw", over=chosen(self._names, is_fed), upper=inflow[:, is_fed])
+            m.table("spill", spill, over=chosen(self._names, is_fed))
+            gain = gain + inflow - spill @ incidence(np.flatnonzero(is_fed), len(stores))
+        return m.level(
+            "level_mwh",
+            gain,
+            capacity=energy,
+            over=self._names,
+            long_term=column(stores, "long_term"),
+            min_share=column(stores, "min_soc"),
+            initial_share=column(stores, "initial_soc"),
+            loss_per_hour=column(stores, "self_discharge_per_hour"),
+        )

@@ -12,11 +12,11 @@ import pandas as pd
 
 from gsep.case.keys import Keys
 from gsep.case.problems import ProblemLog, quoted
-from gsep.case.records import Rows
+from gsep.case.records import Rows, check_references
 from gsep.case.series import Series
 from gsep.case.tables.dates import read_stamps, show
 from gsep.errors import InputError, Problem, listed, suggest
-from gsep.horizon import Day
+from gsep.horizon import Date, Day
 
 
 def read_days(demand: Series, listing: Rows | None, log: ProblemLog) -> list[Day]:
@@ -41,6 +41,21 @@ def read_days(demand: Series, listing: Rows | None, log: ProblemLog) -> list[Day
         replace(records.get(name, Day(name)), steps=declared.get(name, last_hour[name] if keys.clock else usual))
         for name in names
     ]
+
+
+def read_calendar(rows: Rows | None, days: Collection[str], demand: Series, log: ProblemLog) -> list[Date]:
+    """The dates, with their days spelt as the demand's are. None if they have a fault."""
+    if rows is None:
+        return []
+    named, count = rows.values["day"], len(log.errors)
+    if not set(named) <= set(days):
+        by_date = {date: name for name, date in _as_dates(days).items()}
+        spelt = {name: by_date.get(date, name) for name, date in _as_dates(set(filter(None, named))).items()}
+        named = [spelt.get(name, name) for name in named]
+    check_references(replace(rows, values=rows.values | {"day": named}), "day", days, demand.table.file, log)
+    if len(log.errors) > count or not len(set(rows.names)) == len(rows.records) == len(named):
+        return []
+    return [replace(date, day=day) for date, day in zip(rows.records, named, strict=True)]
 
 
 def spelt_alike(demand: Series, listing: Rows) -> tuple[Series, Rows]:

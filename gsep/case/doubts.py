@@ -24,7 +24,12 @@ LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
 _STIFFEST_DROOP = 0.002
 _MOST_CO2_T_PER_MWH = 5  # the worst lignite emits less than a third of it
 # Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
-_DEAREST = {"investment_per_kw": 30_000, "investment_per_kwh": 5_000, "fixed_cost_per_kw": 2_000}
+_DEAREST = {
+    "investment_per_kw": 30_000,
+    "investment_per_charge_kw": 30_000,
+    "investment_per_kwh": 5_000,
+    "fixed_cost_per_kw": 2_000,
+}
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ def _most_built_mw(asset: Any) -> float:
 
 
 def _is_candidate(asset: Any) -> bool:
-    return any(asset.most_built) if isinstance(asset, Store) else asset.candidate_mw > 0
+    return any((*asset.most_built, asset.candidate_charge_mw)) if isinstance(asset, Store) else asset.candidate_mw > 0
 
 
 def _unit_mw(plant: Any) -> float:
@@ -104,7 +109,7 @@ def _about_costs(unserved_cost: float, assets: dict[str, list[Any]]) -> Iterator
         for column in prices:
             yield from _among(
                 table,
-                [record for record in records if getattr(record, column) > _DEAREST[column] * scale],
+                [record for record in records if (getattr(record, column) or 0) > _DEAREST[column] * scale],
                 bool,
                 column,
                 f"{column} is above {_DEAREST[column] * scale:,.0f} for {{}}, which looks like a cost per MW.",
@@ -151,10 +156,20 @@ def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Dou
     yield from _among(
         "storage",
         assets["storage"],
-        lambda store: bool(store.existing_mw) != bool(store.existing_mwh) and not _is_candidate(store),
+        lambda store: (
+            bool(store.existing_mw) != bool(store.existing_mwh) and not (_is_candidate(store) or store.inflow_mw)
+        ),
         "existing_mwh",
         "Only one of existing_mw and existing_mwh is above 0 for {}, so it can shift no energy.",
         "Give both.",
+    )
+    yield from _among(
+        "storage",
+        assets["storage"],
+        lambda store: store.investment_per_charge_kw is not None and store.candidate_charge_mw is None,
+        "candidate_charge_mw",
+        "There is an investment_per_charge_kw but no candidate_charge_mw for {}, so no charging can be built.",
+        "Give the most that may be built, or inf.",
     )
     spellings: dict[str, dict[str, Any]] = defaultdict(dict)
     for generator in assets["generators"]:
@@ -220,7 +235,9 @@ def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
     yield from _among(
         "lines",
         assets["lines"],
-        lambda line: line.controllable and line.capacity_mw + line.candidate_mw > largest_mw and _trips_unstated(line),
+        lambda line: (
+            line.controllable and _rating_mw(planner, line) + line.candidate_mw > largest_mw and _trips_unstated(line)
+        ),
         "controllable",
         "No unit that can trip is as large as the link {}, which never does.",
         "Give it trips_per_year, or 0 if that is meant.",
@@ -229,6 +246,16 @@ def _about_outages(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[D
     if infeeds := [bus for bus, mw in lowest_mw.items() if -mw > largest_mw]:
         text = f"Negative demand at {listed(infeeds, 4)} is larger than any unit that can trip, and never trips."
         yield Doubt(text, "To plan for its loss, enter it as a generator.", "demand", infeeds[0])
+
+
+def _rating_mw(planner: Planner, line: Line) -> float:
+    if not isinstance(line.capacity_mw, str):
+        return line.capacity_mw
+    return (
+        float(planner.series[line.capacity_mw].max())
+        if line.capacity_mw in getattr(planner.series, "columns", ())
+        else 0.0
+    )
 
 
 def _trips_unstated(plant: Any) -> bool:

@@ -16,6 +16,7 @@ from gsep.blocks.degradation import DegradationBlock
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.events import EventBlock
 from gsep.blocks.frequency import FrequencyBlock
+from gsep.blocks.fuels import FuelBlock
 from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.limits import LimitBlock
 from gsep.blocks.network import NetworkBlock
@@ -25,7 +26,7 @@ from gsep.blocks.storage import StorageBlock
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, listed
 from gsep.fields import Spec, TableSpec, scalar_specs, specs, table_specs
-from gsep.horizon import Day, Horizon, Scenario
+from gsep.horizon import Date, Day, Horizon, Scenario
 from gsep.model.block import Block, block_name, default_name
 from gsep.planner import Planner
 from gsep.selection import records_of as held_records
@@ -35,6 +36,7 @@ from gsep.spelling import squashed
 BUILT_IN: tuple[type[Block], ...] = (
     DemandBlock,
     GeneratorBlock,
+    FuelBlock,
     StorageBlock,
     NetworkBlock,
     ContingencyBlock,
@@ -50,9 +52,13 @@ BUILT_IN: tuple[type[Block], ...] = (
 CASE_FORMAT = 1
 ASSETS = ("generators", "storage", "lines")
 SERIES_TABLES = ("demand", "profiles", "series")
-HORIZON_TABLES = {"days": TableSpec("days", Day), "scenarios": TableSpec("scenarios", Scenario)}
+HORIZON_TABLES = {
+    "days": TableSpec("days", Day),
+    "scenarios": TableSpec("scenarios", Scenario),
+    "calendar": TableSpec("calendar", Date),
+}
 # The column that holds a record's name, where that is not headed "name".
-NAME_COLUMNS = {"days": "day", "scenarios": "scenario"}
+NAME_COLUMNS = {"days": "day", "scenarios": "scenario", "calendar": "date"}
 _TOP_SETTINGS = {
     "format": Spec(int, "The version of the case format.", at_least=1, default=CASE_FORMAT),
     "name": Spec(str, "The case's name.", default=""),

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from gsep.case.arranging import arrange, on_clock_of, side_by_side
-from gsep.case.days import read_days, spelt_alike, step_hours_of, with_day_names
+from gsep.case.days import read_calendar, read_days, spelt_alike, step_hours_of, with_day_names
 from gsep.case.doubts import Doubt, doubts_about, doubts_about_rows
 from gsep.case.layout import ASSETS, LAYOUT, NAME_COLUMNS, SERIES_TABLES, Layout, is_in_every_case, series_fields
 from gsep.case.overrides import Overrides, change_case, change_settings, change_tables, parse_overrides
@@ -263,7 +263,8 @@ def _read_series(
         for name, parts in series.items()
         if names
     }
-    horizon = Horizon(days, scenarios, step_hours=step_hours) if scenarios else None
+    calendar = read_calendar(tables["calendar"], steps, demand, log)
+    horizon = Horizon(days, scenarios, step_hours=step_hours, calendar=calendar) if scenarios else None
     return horizon, dict.fromkeys(SERIES_TABLES) | frames
 
 

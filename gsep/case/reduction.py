@@ -97,10 +97,11 @@ def reduce_days(
     kept = np.isin(steps.day, chosen)
     new_step_weight = steps.of_scenario("probability") * weight[steps.day] * planner.horizon.step_hours
     energy_error = _error(new_step_weight @ demand_mw, steps.weight @ demand_mw)
-    reduced = on_days(planner, {names[day]: float(weight[day]) for day in chosen})
+    stands_for = pd.Series(names[nearest], index=names, name="representative")
+    reduced = on_days(planner, {names[day]: float(weight[day]) for day in chosen}, stands_for)
     return Reduction(
         planner=replace(reduced, name=f"{planner.name} ({len(chosen)} of {len(names)} days)".strip()),
-        stands_for=pd.Series(names[nearest], index=names, name="representative"),
+        stands_for=stands_for,
         distance_mw=float(probability @ apart_mw[np.arange(len(all_days)), nearest]),
         energy_error=energy_error,
         peak_error=_error(demand_mw[kept].max(), demand_mw.max()),
@@ -109,9 +110,10 @@ def reduce_days(
     )
 
 
-def on_days(planner: Planner, weights: Mapping[str, float]) -> Planner:
-    """The case on some of its days, with new weights. If they lack the year's peak, they state it."""
-    reduced = replace(planner, horizon=planner.horizon.only(weights))
+def on_days(planner: Planner, weights: Mapping[str, float], stands_for: pd.Series) -> Planner:
+    """The case on some of its days, with new weights and a calendar. If they lack the year's peak, they state it."""
+    calendar = [replace(date, day=stands_for[date.day]) for date in planner.horizon.dates]
+    reduced = replace(planner, horizon=replace(planner.horizon.only(weights), calendar=calendar))
     peak_mw = year_peak_mw(planner.horizon, _total_demand_mw(planner))
     if peak_mw <= max(0, year_peak_mw(reduced.horizon, _total_demand_mw(reduced))):
         return reduced

@@ -40,7 +40,7 @@ from gsep.schema import ResultTable, Schema
 _ALWAYS_WRITTEN = ("dispatch", "charging", "storage_level", "online", "flows", "unserved", "prices")
 _CAPACITY_COLUMNS = {
     **dict.fromkeys(("name", "kind", "bus", "technology"), Spec(str, "")),
-    **dict.fromkeys(("existing_mw", "built_mw", "retired_mw"), Spec(float, "", "MW")),
+    **dict.fromkeys(("existing_mw", "built_mw", "retired_mw", "built_charge_mw"), Spec(float, "", "MW")),
     **dict.fromkeys(("existing_mwh", "built_mwh"), Spec(float, "", "MWh")),
 }
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

@@ -159,6 +159,10 @@ class Layout:
         for variable in self._variables:
             start = self.starts[variable.id]
             variable.save_value(values[start : start + variable.size].reshape(variable.shape, order="F"))
+        for tighten in (
+            each for section in self.sections if not section.is_borrowed for each in section.contents.tighteners
+        ):
+            tighten()
 
     def _register(self, variable: Any, start: int) -> None:
         self.starts[variable.id] = start

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gsep.errors import listed
-from gsep.horizon import STEP_KEYS, Horizon, Steps
+from gsep.horizon import DATE_KEYS, STEP_KEYS, Horizon, Steps
 from gsep.methods.layout import Section
 from gsep.model import Model, Review
 from gsep.model.algebra import incidence
@@ -130,6 +130,9 @@ def _listed(name: str, labels: Sequence[str] | None, worth: np.ndarray) -> dict[
 def _index(steps: Steps, axis: Axis) -> pd.Index | None:
     if axis is Axis.DAY:
         return steps.index[steps.first].droplevel("hour")
+    if axis is Axis.DATE:
+        levels = [[each.name for each in part] for part in (steps.horizon.scenarios, steps.horizon.dates)]
+        return pd.MultiIndex.from_product(levels, names=DATE_KEYS)
     if axis is Axis.SCENARIO:
         return pd.Index([each.name for each in steps.horizon.scenarios], name="scenario")
     return steps.index if axis is Axis.STEP else None
@@ -155,7 +158,7 @@ def _price_table(steps: Steps, price: Price, worth: np.ndarray) -> pd.DataFrame:
 
 
 def _is_keyed_by_time(table: pd.DataFrame) -> bool:
-    return tuple(table.index.names) == STEP_KEYS[: table.index.nlevels]
+    return tuple(table.index.names) in (STEP_KEYS[: table.index.nlevels], DATE_KEYS)
 
 
 def _joined_across_blocks(frames: list[pd.DataFrame]) -> pd.DataFrame:
@@ -166,7 +169,7 @@ def _joined_across_blocks(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _joined_across_periods(frames: list[pd.DataFrame], steps: Steps) -> pd.DataFrame:
-    if len(frames) == 1 or frames[0].index.names == ["scenario"]:
+    if len(frames) == 1 or tuple(frames[0].index.names) in (("scenario",), DATE_KEYS):
         return frames[0]
     index = steps.index
     if _is_keyed_by_time(frames[0]):

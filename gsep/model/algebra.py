@@ -68,6 +68,11 @@ def times(factor: Term, term: Term) -> Term:
     return cp.multiply(factor, term) if is_expression(term) else factor * term
 
 
+def priced(amounts: Term, prices: np.ndarray) -> Term:
+    """Each row's sum of amounts times prices. Prices that are the same in every row compile faster as one."""
+    return amounts @ prices[0] if (prices == prices[0]).all() else times(prices, amounts) @ np.ones(prices.shape[1])
+
+
 def spread(term: Term, shape: tuple[int, int]) -> Term:
     """A term broadcast to a table's shape."""
     if not is_expression(term):

@@ -14,6 +14,7 @@ from cvxpy.atoms.affine.transpose import transpose
 class Axis(Enum):
     STEP = "step"
     DAY = "day"
+    DATE = "date"  # of the calendar, in each scenario
     SCENARIO = "scenario"
     NAME = "year"  # assets, or nothing: what is not keyed by time holds for the year
 

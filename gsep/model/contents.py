@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,6 +48,7 @@ class Contents:
     built_once: dict[Any, Any] = field(default_factory=dict)
     axes: dict[int, Axis] = field(default_factory=dict)  # of the expressions that the model has handed out, by id
     predecessors: list[Term] = field(default_factory=list)  # what `before` has handed out
+    tighteners: list[Callable[[], None]] = field(default_factory=list)  # each takes slack out of a solution's values
     cost_parts: tuple[Term, Unknown] | None = None  # for `cost`: what is yearly, and each day's share of the rest
     has_asked_for_cost: list[str] = field(default_factory=list)
     terms_in_cost: list[CostTerm] = field(default_factory=list)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gsep.errors import InputError, Problem, listed, suggest
-from gsep.model.algebra import Term, incidence, side_by_side
+from gsep.model.algebra import Term, incidence, side_by_side, spread
 from gsep.model.ledgers import Buses, Circuits, Injection, Withdrawal
 from gsep.model.model import Model
 from gsep.model.topology import topology_of
@@ -26,7 +26,11 @@ class Grid:
         self.from_bus = self.locate(bus for each in circuits for bus in each.from_buses)
         self.to_bus = self.locate(bus for each in circuits for bus in each.to_buses)
         self.reactance_pu = np.concatenate([[], *(each.reactance_pu for each in circuits)])
-        self.emergency_mw = np.concatenate([[], *(each.emergency_mw for each in circuits)])
+        self.emergency_mw = side_by_side(
+            [spread(each.emergency_mw, each.flow_mw.shape) for each in circuits], len(m.steps)
+        )
+        shifts = (np.broadcast_to(each.phase_shift_mw, len(each.names)) for each in circuits)
+        self.phase_shift_mw = np.concatenate([[], *shifts])
         self.flow_mw = side_by_side([each.flow_mw for each in circuits], len(m.steps))
         self.reinforcement_mw = side_by_side([each.reinforcement_mw for each in circuits], len(m.steps))
         self._topology = topology_of(len(self.buses), self.from_bus, self.to_bus, self.reactance_pu)

@@ -54,8 +54,9 @@ class Circuits(Ledger):
     to_buses: tuple[str, ...]
     reactance_pu: np.ndarray
     flow_mw: Term
-    emergency_mw: np.ndarray  # before any reinforcement; may be inf
+    emergency_mw: np.ndarray  # by line, or by step and line; before any reinforcement; may be inf
     reinforcement_mw: Term
+    phase_shift_mw: Term = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +203,7 @@ class Fleet(Ledger):
     room: Headroom
     online: Quantity
     spinning: Quantity  # the inertia of every column
+    must_run: np.ndarray  # the least output, as a share of capacity
     floor_mw: Term = None  # ramps count from here
 
     @property

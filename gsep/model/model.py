@@ -14,14 +14,14 @@ from gsep.model.algebra import Term, incidence
 from gsep.model.axes import Axis
 from gsep.model.entries import Requirement, Table
 from gsep.model.ledgers import Quantity
+from gsep.model.levels import Stocks
 from gsep.model.postings import Postings
 from gsep.model.pricing import price_of
-from gsep.model.program import Program
 from gsep.model.scope import Names, as_names
 from gsep.selection import selected_names
 
 
-class Model(Program, Postings):
+class Model(Stocks, Postings):
     """What a block's hooks are given. Names are scoped by the block.
 
     A term is a CVXPY expression or numbers, with a row for each step. Where a method takes one bus or one name, a

@@ -44,9 +44,14 @@ class Scope:
         """Which formulation was asked for: "compact" or "literal"."""
         return self._contents.formulation
 
-    def column(self, records: Sequence[Any], name: str, blank: float = math.nan) -> np.ndarray:
-        """A field of some records, with a row for each step and a column for each record. A cell may name a series."""
-        return step_column(records, name, self.steps, self._contents.series, blank)
+    def column(
+        self, records: Sequence[Any], name: str, blank: float = math.nan, *, steps: Steps | None = None
+    ) -> np.ndarray:
+        """A field of some records, with a row for each step and a column for each record. A cell may name a series.
+
+        `steps` may be others than those to model, such as all of `m.steps.horizon.steps`.
+        """
+        return step_column(records, name, steps or self.steps, self._contents.series, blank)
 
     def publish(self, record: Record) -> Record:
         """Post a frozen dataclass, for any block to find in a later pass."""

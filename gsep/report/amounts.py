@@ -75,9 +75,10 @@ class Amounts(System):
     def loading(self) -> pd.DataFrame:
         """A row for each line. Shares of the rating are 0 for a line that has none."""
         lines = self.lines
-        percent = 100 * np.abs(lines.flow_mw) / np.where(lines.rating_mw > self.tolerance_mw, lines.rating_mw, np.inf)
+        rating_mw = np.where(lines.flow_mw < 0, lines.reverse_mw, lines.rating_mw)
+        percent = 100 * np.abs(lines.flow_mw) / np.where(rating_mw > self.tolerance_mw, rating_mw, np.inf)
         columns = {
-            "rating_mw": lines.rating_mw,
+            "rating_mw": lines.rating_mw.max(axis=0),
             "built_mw": np.where(lines.built_mw > self.tolerance_mw, lines.built_mw, 0),
             "peak_mw": np.abs(lines.flow_mw).max(axis=0),
             "peak_percent": percent.max(axis=0),

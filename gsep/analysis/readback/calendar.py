@@ -32,6 +32,24 @@ class Calendar:
         scenario, day, hour = self._horizon.steps.index[step]
         return (f"scenario {scenario}, " if len(self.scenario_names) > 1 else "") + f"day {day}, hour {hour}"
 
+    @property
+    def _dates(self) -> list[tuple[str, str]]:
+        """Each date's name and day. Without a calendar, the days are the dates."""
+        given = [(date.name, date.day) for date in self._horizon.calendar]
+        return given or [(day.name, day.name) for day in self._horizon.days]
+
+    @property
+    def date_keys(self) -> list[tuple[str, str]]:
+        return [(scenario, date) for scenario in self.scenario_names for date, _ in self._dates]
+
+    @property
+    def last_step_of_dates(self) -> np.ndarray:
+        """For each date of each scenario, the last step of the day that stands for it."""
+        days = self._horizon.days
+        ends = dict(zip((day.name for day in days), np.cumsum([day.steps for day in days]), strict=True))
+        starts = np.arange(len(self.scenario_names))[:, None] * max(ends.values())
+        return np.asarray(starts + [ends[day] - 1 for _, day in self._dates]).ravel()
+
     def of_scenario(self, field: str) -> np.ndarray:
         return np.asarray(column(self._horizon.scenarios, field)[self.scenario])
 

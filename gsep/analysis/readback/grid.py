@@ -16,7 +16,7 @@ class Grid:
     def __init__(self, system: System, buses: np.ndarray) -> None:
         self.buses = buses
         self.lines = np.flatnonzero(~system.lines.is_link & np.isin(system.from_bus, buses))
-        self.emergency_mw = system.lines.emergency_mw[self.lines]
+        self.emergency_mw = system.lines.emergency_of(self.lines)  # by step
 
         reactance = system.lines.field("reactance_pu")[self.lines]
         base = np.median(np.abs(reactance)) if len(reactance) else 1.0  # makes angles about as large as flows
@@ -30,6 +30,9 @@ class Grid:
         except RuntimeError:
             text = "The reactances round a loop of lines cancel, so its flows cannot be checked."
             raise InputError(Problem(text, "Correct the negative reactance_pu.")) from None
+        # What phase shifts drive round the loops. It adds to the flows of whole injections, and not of changes.
+        shift_mw = system.lines.field("phase_shift_mw")[self.lines]
+        self.circulating_mw = shift_mw - self.flows_mw(shift_mw[None] @ incidence)[0]
 
     def flows_mw(self, injection_mw: np.ndarray) -> np.ndarray:
         """The flows for each row of balanced injections."""

@@ -20,13 +20,13 @@ class Headroom:
         self.count = np.concatenate([units.count, np.ones(len(stores.names))])
         self.mw = {
             "up": np.hstack([units.available_mw - units.output_mw, stores.power_mw - stores.net_mw]),
-            "down": np.hstack([units.output_mw - units.floor_mw, stores.power_mw + stores.net_mw]),
+            "down": np.hstack([units.output_mw - units.floor_mw, stores.charge_power_mw + stores.net_mw]),
         }
         endless = np.full(units.output_mw.shape, np.inf)
         usable_mwh = stores.level_mwh - stores.field("min_soc") * stores.energy_mwh
         self.mwh = {
             "up": np.hstack([endless, stores.field("discharge_efficiency") * usable_mwh]),
-            "down": np.hstack([endless, (stores.energy_mwh - stores.level_mwh) / stores.field("charge_efficiency")]),
+            "down": np.hstack([endless, (stores.energy_mwh - stores.highest_mwh) / stores.field("charge_efficiency")]),
         }
         self.claimed_mw = {way: self.each(f"claimed_{way}_mw") for way in self.mw}
         self.claimed_mwh = {way: self.each(f"claimed_{way}_mwh") for way in self.mw}

@@ -87,7 +87,7 @@ def response_of(system: System) -> Response | None:
 
 def _sustained_mw(stores: Stores, held_mwh: np.ndarray, response_hours: float, step_hours: float) -> np.ndarray:
     """The highest net output that each store can keep up for the time of a response, with what reserves leave it."""
-    usable_mwh = stores.level_before_mwh - stores.field("min_soc") * stores.energy_mwh
+    usable_mwh = stores.level_before_mwh + step_hours * stores.inflow_mw - stores.field("min_soc") * stores.energy_mwh
     deliverable_mwh = stores.field("discharge_efficiency") * usable_mwh - held_mwh
     budget_mwh = deliverable_mwh + stores.net_mw * (response_hours - step_hours)
     if response_hours < step_hours:

@@ -71,6 +71,10 @@ class System:
     def by_bus(self, bus: np.ndarray) -> sparse.csr_array:
         return membership(bus, len(self.buses))
 
+    def _at_link_ends(self, at_starts: np.ndarray, at_ends: np.ndarray) -> np.ndarray:
+        links = self.lines.links
+        return np.asarray(at_starts @ self.by_bus(self.from_bus[links]) + at_ends @ self.by_bus(self.to_bus[links]))
+
     def recorded(self, what: str) -> np.ndarray:
         """What the unknown blocks together say of themselves, by bus."""
         tables = (step_values(self.plan, f"{block}.{what}", self.buses, optional=True) for block in self.unknown_blocks)
@@ -90,18 +94,16 @@ class System:
             + self.recorded("injection_mw")
             - self.recorded("withdrawal_mw")
             - (self.demand_mw - self.unserved_mw)
-            - (self.lines.flow_mw * self.lines.is_link) @ self.incidence
+            + self._at_link_ends(*self.lines.fed_mw)
         )
 
     @cached_property
     def sheddable_mw(self) -> np.ndarray:
         """Served demand and every other withdrawal."""
-        link_mw = self.lines.flow_mw * self.lines.is_link
         return np.asarray(
             np.maximum(self.demand_mw - self.unserved_mw, 0)
             + self.stores.charge_mw @ self.by_bus(self.store_bus)
-            + np.maximum(link_mw, 0) @ self.by_bus(self.from_bus)
-            + np.maximum(-link_mw, 0) @ self.by_bus(self.to_bus)
+            + self._at_link_ends(*(np.maximum(-fed_mw, 0) for fed_mw in self.lines.fed_mw))
             + self.recorded("withdrawal_mw")
         )
 

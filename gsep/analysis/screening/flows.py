@@ -25,7 +25,7 @@ _PRODUCTS_PER_CELL = 150  # how much faster a matrix product is than a pass over
 
 def after_outages(evidence: Evidence) -> Iterator[Finding]:
     system, lines = evidence.system, evidence.system.lines
-    rated = np.isfinite(lines.emergency_mw) & ~lines.is_link
+    rated = np.isfinite(lines.emergency_mw[0]) & ~lines.is_link
     if not rated.any():
         return
     if evidence.rules and evidence.rules.line_limits and evidence.plan.secure is not None:
@@ -96,7 +96,7 @@ class _Screen:
         doubtful = np.flatnonzero((doubt_mw > tolerance_mw) & loses.any(axis=1))
         doubtful = doubtful[np.argsort(-doubt_mw[doubtful], kind="stable")]
         size = max(1, _CELLS_AT_A_TIME // (len(count) * max(island.source_count, len(island.lines) // 4, 1)))
-        peak_mw, peak_at = island.limit_mw + tolerance_mw, np.full((len(island.lines), 2), -1)
+        peak_mw, peak_at = np.full(len(island.lines), tolerance_mw), np.full((len(island.lines), 2), -1)
         for start in range(0, len(doubtful), size):
             if self._cells_left <= 0:
                 self.unscreened += int(loses[doubtful[start:]].sum(axis=0) @ count)
@@ -104,13 +104,13 @@ class _Screen:
             steps = doubtful[start : start + size]
             lines = np.flatnonzero((island.most_excess_mw(steps) > 0).any(axis=0))
             row, trip = np.nonzero(loses[steps])
-            flow_mw = np.abs(island.flows_mw(steps[row], trip, lines))
-            self._cells_left -= flow_mw.size + len(row) * island.source_count * (1 + len(lines) / _PRODUCTS_PER_CELL)
+            excess_mw = np.abs(island.flows_mw(steps[row], trip, lines)) - island.limit_mw[np.ix_(steps, lines)][row]
+            self._cells_left -= excess_mw.size + len(row) * island.source_count * (1 + len(lines) / _PRODUCTS_PER_CELL)
             self._cells_left -= island.source_count * len(island.lines)  # the bound, once more
-            self.overloading += int((flow_mw > island.limit_mw[lines] + tolerance_mw).any(axis=1) @ count[trip])
-            higher = np.flatnonzero(flow_mw.max(axis=0) > peak_mw[lines])
-            state = flow_mw[:, higher].argmax(axis=0)
-            peak_mw[lines[higher]] = flow_mw[state, higher]
+            self.overloading += int((excess_mw > tolerance_mw).any(axis=1) @ count[trip])
+            higher = np.flatnonzero(excess_mw.max(axis=0) > peak_mw[lines])
+            state = excess_mw[:, higher].argmax(axis=0)
+            peak_mw[lines[higher]] = excess_mw[state, higher]
             peak_at[lines[higher]] = np.column_stack([steps[row[state]], trip[state]])
         for line in np.flatnonzero(peak_at[:, 0] >= 0):
             step, tripped = peak_at[line]
@@ -118,6 +118,6 @@ class _Screen:
                 step,
                 line=system.lines.names[island.lines[line]],
                 unit=response.names[island.tripping[tripped]],
-                flow_mw=peak_mw[line],
-                limit_mw=island.limit_mw[line],
+                flow_mw=island.limit_mw[step, line] + peak_mw[line],
+                limit_mw=island.limit_mw[step, line],
             )

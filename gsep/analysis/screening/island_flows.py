@@ -23,8 +23,9 @@ class IslandFlows:
         system, response = evidence.system, evidence.response
         self._evidence, self._system, self._response = evidence, system, response
         self._grid = Grid(system, np.flatnonzero(system.island == number))
-        self._rated = np.flatnonzero(np.isfinite(self._grid.emergency_mw))
-        self.lines, self.limit_mw = self._grid.lines[self._rated], self._grid.emergency_mw[self._rated]
+        self._rated = np.flatnonzero(np.isfinite(self._grid.emergency_mw[0]))
+        self.lines = self._grid.lines[self._rated]
+        self.limit_mw = system.lines.emergency_of(self.lines)
 
         here = response.island == number
         self.tripping = response.tripping[here[response.tripping]]
@@ -117,7 +118,7 @@ class IslandFlows:
                 by_trip_mw = np.minimum(self._most_moved_mw[way, sign], largest_mw * of_trip)
                 moved_mw = by_response_mw + by_trip_mw + (way * shed_flow_mw).clip(min=0)
                 np.maximum(most_mw, way * flow_mw + moved_mw, out=most_mw)
-        return np.asarray(most_mw - self.limit_mw)
+        return np.asarray(most_mw - self.limit_mw[steps])
 
     def flows_mw(self, step: np.ndarray, trip: np.ndarray, lines: np.ndarray) -> np.ndarray:
         """A row per state. Governors follow their droop; stores, and then shed, share the rest pro rata."""

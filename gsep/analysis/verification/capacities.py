@@ -11,8 +11,8 @@ from gsep.analysis.verification.log import Log
 
 def check_capacities(system: System, log: Log) -> None:
     rows, stores, lines = system.generators, system.stores, system.lines
-    for assets, field in ((rows, "existing_mw"), (stores, "existing_mw"), (lines, "capacity_mw")):
-        existing_mw = assets.field(field)
+    for assets in (rows, stores, lines):
+        existing_mw = lines.existing_mw if assets is lines else assets.field("existing_mw")
         log.equal(
             "existing capacity", assets.stated["existing_mw"], existing_mw, assets.names, only=np.isfinite(existing_mw)
         )
@@ -54,6 +54,7 @@ def _check_stores(stores: Stores, log: Log) -> None:
     blank = np.where(np.isnan(candidate_mw) & np.isnan(candidate_mwh), 0, np.inf)
     for built, candidate, unit in ((stores.built_mw, candidate_mw, "MW"), (stores.built_mwh, candidate_mwh, "MWh")):
         log.within("built capacity", 0, built, np.where(np.isnan(candidate), blank, candidate), stores.names, unit=unit)
+    log.within("built capacity", 0, stores.built_charge_mw, stores.field("candidate_charge_mw", 0), stores.names)
 
     shortest = np.fmax(stores.field("duration_hours"), stores.field("min_duration_hours"))
     longest = np.fmin(stores.field("duration_hours"), stores.field("max_duration_hours"))

@@ -58,7 +58,8 @@ def _fits_pro_rata(states: States, deviation_hz: np.ndarray, amounts: np.ndarray
     down_mw, up_mw = states.free_mw
     injection_mw += _shared_out(missing_mw, up_mw) - _shared_out(-missing_mw, down_mw)
     slack_mw = system.tolerance_mw / 10
-    carried = (np.abs(grid.flows_mw(injection_mw)) <= grid.emergency_mw + slack_mw).all(axis=1)
+    flow_mw = grid.flows_mw(injection_mw) + grid.circulating_mw
+    carried = (np.abs(flow_mw) <= grid.emergency_mw[states.step] + slack_mw).all(axis=1)
     return np.asarray(carried & (np.abs(injection_mw.sum(axis=1)) <= slack_mw))
 
 
@@ -99,7 +100,7 @@ def _solve_together(
     states: States, from_hz: np.ndarray, to_hz: np.ndarray, allowed: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     grid, count = states.island.grid, len(states)
-    buses, limited = len(grid.buses), np.isfinite(grid.emergency_mw)
+    buses, limited = len(grid.buses), np.isfinite(grid.emergency_mw[0])
     start_mw = states.injection_mw(from_hz)
     slope_mw = states.injection_mw(to_hz) - start_mw
     down_mw, up_mw = states.free_mw
@@ -124,11 +125,11 @@ def _solve_together(
     along = sparse.coo_array(
         (slope_mw[state, bus], (state * block.shape[0] + bus, state)), shape=(count * block.shape[0], count)
     )
-    rating_mw = grid.emergency_mw[limited].clip(min=0)
+    rating_mw, shift_mw = grid.emergency_mw[states.step][:, limited].clip(min=0), grid.circulating_mw[limited]
     rows = LinearConstraint(
         sparse.hstack([sparse.kron(sparse.eye_array(count), block, format="csc"), along]),
-        side_by_side((-start_mw, buses), (-rating_mw, len(rating_mw)), (-np.inf, 2)),
-        side_by_side((-start_mw, buses), (rating_mw, len(rating_mw)), (allowed, 2)),
+        side_by_side((-start_mw, buses), (-rating_mw - shift_mw, len(shift_mw)), (-np.inf, 2)),
+        side_by_side((-start_mw, buses), (rating_mw - shift_mw, len(shift_mw)), (allowed, 2)),
     )
     lower = side_by_side((-down_mw, buses), (0, 2 * buses), (-np.inf, buses - 1), (0, 2))
     upper = side_by_side((up_mw, buses), (sheddable_mw.clip(min=0), buses), (np.inf, 2 * buses + 1))

@@ -35,6 +35,11 @@ def _terms(system: System) -> dict[str, float]:
     rows, units, stores, calendar = system.generators, system.units, system.stores, system.calendar
     hours, planner = calendar.expected_hours, system.plan.planner
     shed_price = planner.economics.unserved_cost
+    running = (
+        rows.output_mw * rows.cost_per_mwh,
+        stores.discharge_mw * stores.by_step("marginal_cost"),
+        system.lines.link_cost_per_hour,
+    )
     terms = {
         "investment": _KW_PER_MW
         * (
@@ -43,11 +48,11 @@ def _terms(system: System) -> dict[str, float]:
                 for each in (rows, stores, system.lines)
             )
             + (annuity(system, stores) * stores.field("investment_per_kwh")) @ stores.built_mwh
+            + (annuity(system, stores) * stores.field("investment_per_charge_kw", 0)) @ stores.built_charge_mw
         ),
         "upkeep": _KW_PER_MW
         * (rows.field("fixed_cost_per_kw") @ rows.capacity_mw + stores.field("fixed_cost_per_kw") @ stores.power_mw),
-        "operation": hours
-        @ (rows.output_mw @ rows.field("marginal_cost") + stores.discharge_mw @ stores.field("marginal_cost")),
+        "operation": sum((hours @ per_hour).sum() for per_hour in running),
         "unserved": hours @ system.unserved_mw.sum(axis=1) * (shed_price if math.isfinite(shed_price) else 0),
     }
     if units.commitment:

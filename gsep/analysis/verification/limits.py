@@ -61,7 +61,8 @@ def _quantities(system: System) -> dict[str, tuple[list[str], dict[str, np.ndarr
 
     online_mw = (units.count * units.online_mw) @ membership(units.row, len(rows.names))
     of_generators = of_plants(rows.capacity_mw, rows.output_mw, online_mw, rows.field("inertia_s"))
-    of_generators |= {"built_mw": rows.built_mw, "co2_tonnes": rows.output_mw * rows.field("co2_per_mwh")}
+    of_generators |= {"built_mw": rows.built_mw, "co2_tonnes": rows.output_mw * rows.co2_per_mwh}
+    of_generators["fuel_units"] = rows.output_mw * rows.field("heat_rate", 0)
     of_stores = of_plants(
         stores.power_mw, stores.net_mw, stores.power_mw + 0 * stores.net_mw, stores.field("inertia_s")
     )

@@ -26,10 +26,18 @@ def check_summary(system: System, log: Log) -> None:
     compare(stores.built_mw.sum(), "built_storage_mw")
     compare(stores.built_mwh.sum(), "built_storage_mwh", unit="MWh")
     compare(system.lines.built_mw.sum(), "built_line_mw")
-    yearly = yearly_tolerance_mwh(system)
-    compare(
-        system.calendar.expected_hours @ system.unserved_mw.sum(axis=1), "unserved_mwh", unit="MWh", tolerance=yearly
-    )
+    compare(stores.built_charge_mw.sum(), "built_charge_mw")
+    yearly, hours = yearly_tolerance_mwh(system), system.calendar.expected_hours
+    compare(hours @ stores.spill_mw.sum(axis=1), "spill_mwh", unit="MWh", tolerance=yearly)
+    for fuel, per_mwh in zip(rows.fuel_names, rows.fuel_per_mwh, strict=True):
+        compare(
+            hours @ rows.output_mw @ per_mwh,
+            "fuel_units",
+            fuel,
+            unit="units",
+            tolerance=yearly * per_mwh.max(initial=1),
+        )
+    compare(hours @ system.unserved_mw.sum(axis=1), "unserved_mwh", unit="MWh", tolerance=yearly)
     if not system.unknown_blocks:
         compare(co2_tonnes(system), "co2_tonnes", unit="t", tolerance=yearly)
 

@@ -75,7 +75,7 @@ def check_wear(system: System, log: Log) -> None:
 
 def co2_tonnes(system: System) -> float:
     rows = system.generators
-    return float(system.calendar.expected_hours @ rows.output_mw @ rows.field("co2_per_mwh"))
+    return float(system.calendar.expected_hours @ rows.output_mw @ rows.co2_per_mwh)
 
 
 def check_policy(system: System, log: Log) -> None:

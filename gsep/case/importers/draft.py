@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from gsep.assets import Generator, Line, Store
-from gsep.blocks.base import check_unique
 from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
@@ -22,6 +21,7 @@ from gsep.errors import InputError, Problem, suggest
 from gsep.fields import as_records, specs
 from gsep.horizon import Horizon
 from gsep.model import Block
+from gsep.model.plants import check_unique
 from gsep.planner import Planner
 from gsep.references import BUS_COLUMNS
 
