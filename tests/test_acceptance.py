@@ -13,6 +13,7 @@ import pytest
 from tests.support import ROOT, run_gsep
 
 GROUPS = [
+    "operation",
     "rules",
     "core",
     "lines",

@@ -196,9 +196,9 @@ class _Chain:
 
     def _tighten(self, start: Term, day: np.ndarray) -> None:
         """Where nothing presses on them, a solver leaves the extremes wider than the starts. Make them true."""
-        by_day = pd.DataFrame(start.value).groupby(day)
-        self._lowest.variables()[0].save_value(flat(by_day.min().to_numpy()))
-        self._highest.variables()[0].save_value(flat(by_day.max().to_numpy()))
+        by_day = pd.DataFrame(self._m.value(start)).groupby(day)
+        for extreme, values in ((self._lowest, by_day.min()), (self._highest, by_day.max())):
+            as_expression(extreme).variables()[0].save_value(values.to_numpy().ravel(order="F"))
 
     def _by_step(self, rows: np.ndarray, term: Term) -> Term:
         onto = incidence(np.flatnonzero(self._carries), len(self._carries))
