@@ -82,7 +82,7 @@ def test_what_the_screen_has_no_time_for_is_said(monkeypatch):
 def test_the_bound_lies_above_every_flow_with_stores_shed_and_surplus(blocks):
     island = IslandFlows(Evidence(gsep.read_case("three_bus").without(*blocks).solve()), 0)
     step, trip = np.nonzero(island.lost_mw)
-    excess_mw = np.abs(island.flows_mw(step, trip, np.arange(len(island.lines)))) - island.limit_mw
+    excess_mw = np.abs(island.flows_mw(step, trip, np.arange(len(island.lines)))) - island.limit_mw[step]
     assert (excess_mw <= island.most_excess_mw(np.arange(len(island.lost_mw)))[step] + 1e-6).all()
 
 

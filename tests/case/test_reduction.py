@@ -171,7 +171,7 @@ def test_the_command_picks_the_days_of_isone8(tmp_path):
     run = run_gsep("reduce", shared("cases/isone8-year"), "--days", 5, "--out", tmp_path / "five")
     assert run.exit_code == 0
     assert "miss the peak" in run.stderr
-    assert gsep.read_case(tmp_path / "five").horizon == gsep.read_case(shared("cases/isone8")).horizon
+    assert gsep.read_case(tmp_path / "five").horizon.days == gsep.read_case(shared("cases/isone8")).horizon.days
 
 
 def test_the_command_writes_a_case_with_only_the_chosen_days(tmp_path):
