@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gsep.analysis.readback.assets import Assets
+from gsep.analysis.readback.events import events_of, parts_of
 from gsep.analysis.readback.ramps import inertia_power_mw
 from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.system import System, membership
-from gsep.analysis.readback.tables import columns_of, figure, positions, record_table, step_values
+from gsep.analysis.readback.tables import columns_of, event_parts, figure, positions, record_table, step_values
 from gsep.analysis.verification.schedule import starts_mw
 from gsep.analysis.verification.yearly import firm_mw
 from gsep.blocks.policy import PolicyBlock
@@ -203,12 +204,21 @@ def _outages(system: System) -> list[pd.DataFrame]:
     # A unit cannot cover its own loss, though it can cover that of the other units in its row.
     own_price = _prices(plan, "outage_prices", keys) / units.reindex(keys, fill_value=1).to_numpy()
     earned = _worth(system, held_mw, "response_prices", bus) - hours @ (held_mw * own_price)
-    earned += np.where(
+    is_usual = ~np.isin(keys, columns_of(plan, "nadir_up_prices"))  # else its ramp has a price of its own
+    earned += is_usual * np.where(
         has_droop, *(_worth(system, held_mw, f"nadir_{kind}_prices", bus) for kind in ("governor", "fast"))
+    )
+    earned += hours @ (held_mw * _prices(plan, "nadir_up_prices", keys))
+    earned += hours @ (
+        step_values(plan, "down_response_mw", keys, optional=True) * _prices(plan, "nadir_down_prices", keys)
     )
     prices = _prices(plan, "outage_prices", tripping)
     caused = hours @ (prices * step_values(plan, "outage_loss", tripping))
-    return [_rows(owners(system, keys), response_revenue=earned), _rows(owners(system, tripping), outage_cost=caused)]
+    causes = dict(zip(tripping, owners(system, tripping), strict=True))
+    members = record_table(plan.tables.get("event_members"), "event_members", ["event", "kind", "name"], []).index
+    lines = {event: ("line", name) for event, kind, name in members if kind == "line"}
+    causes |= {part: lines.get(event, ("event", event)) for part, event in event_parts(plan).items()}
+    return [_rows(owners(system, keys), response_revenue=earned), _rows(list(causes.values()), outage_cost=caused)]
 
 
 def _other_response(system: System) -> Iterator[pd.DataFrame]:
@@ -216,7 +226,14 @@ def _other_response(system: System) -> Iterator[pd.DataFrame]:
     for settings in blocks_of(system.plan.planner.blocks, "contingency"):
         plants = Response(system, settings)
         earned = _worth(system, plants.count * plants.down_mw, "down_response_prices", plants.bus)
-        earned -= _worth(system, inertia_power_mw(plants), "nadir_fast_prices", plants.bus)
+        hours, plan, reserved_mw = system.calendar.expected_hours, system.plan, inertia_power_mw(plants)
+        is_usual = ~np.isin(plants.names, columns_of(plan, "nadir_up_prices"))
+        earned -= _worth(system, is_usual * reserved_mw, "nadir_fast_prices", plants.bus)
+        own_prices = [_prices(plan, f"nadir_{way}_prices", plants.names) for way in ("up", "down")]
+        earned -= hours @ sum(own_prices) * reserved_mw
+        if groups := [event for event in events_of(plants)[len(plants.tripping) :] if event.loses("unit")]:
+            parts = parts_of(plants, groups)  # what a group loses cannot cover its loss
+            earned -= hours @ (plants.up_mw * (_prices(plan, "outage_prices", parts.names) @ parts.lost_count))
         yield _rows(owners(system, plants.names), response_revenue=earned)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from gsep.analysis.readback.tables import event_parts, lines_lost
 from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec
@@ -84,7 +85,13 @@ def _states(plan: Plan) -> list[tuple[np.ndarray, np.ndarray]]:
     states = plan.contingencies[["lost_mw", "shed_mw", "surplus_mw"]].assign(
         trips_per_year=np.outer(steps.hours, trips_per_hour).ravel(), scenario=steps.scenario.repeat(len(units))
     )
-    states = states.assign(active=states.lost_mw.abs() > NEGLIGIBLE_MW, sheds=states.shed_mw > NEGLIGIBLE_MW)
+    states["active"] = states.lost_mw.abs() > NEGLIGIBLE_MW
+    if parts := event_parts(plan):  # an event strikes all its parts at once, and the loss of a line always counts
+        events = pd.Index([parts.get(unit, unit) for unit in units])
+        states["active"] |= np.tile(events.isin([event for event, _ in lines_lost(plan)]), len(steps))
+        together = {"shed_mw": "sum", "surplus_mw": "sum", "active": "max", "trips_per_year": "max", "scenario": "max"}
+        states = states.groupby([np.arange(len(steps)).repeat(len(units)), np.tile(events, len(steps))]).agg(together)
+    states["sheds"] = states.shed_mw > NEGLIGIBLE_MW
     # Poisson counts add, so states with the same effect are drawn as one. Most have no effect but to be counted.
     merged = states.groupby(["scenario", "active", "sheds", "shed_mw", "surplus_mw"]).trips_per_year.sum()
     return [

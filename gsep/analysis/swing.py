@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
+from gsep.analysis.readback.events import Parts, events_of, own_trip, parts_of
 from gsep.analysis.readback.ramps import Ramps, ramps
 from gsep.analysis.readback.response import Response
 from gsep.analysis.readback.system import System
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.frequency import FrequencyBlock
 from gsep.case.arguments import check_type
-from gsep.errors import InputError, Problem, suggest
+from gsep.errors import InputError, Problem, listed, suggest
 from gsep.horizon import STEP_KEYS, Horizon
 from gsep.plan import Plan
 from gsep.selection import blocks_of
@@ -30,7 +31,7 @@ class Swing:
 
     `frequency_hz` is indexed by seconds since the trip. It ends when the frequency turns, or else when all response has
     arrived. `rocof_hz_per_s` is its slope at the trip, and `nadir_deviation_hz` its greatest distance from nominal.
-    Both are positive, also where a charging store trips: then `lost_mw` is negative and the frequency rises. The nadir
+    Both are positive, also in a part with a surplus: then `lost_mw` is negative and the frequency rises. The nadir
     is inf if response falls short of the loss; both are inf if `inertia_mws`, the inertia that is left, is 0.
     """
 
@@ -55,35 +56,32 @@ def simulate_outage(
     nominal_hz: float | None = None,
     governor_seconds: float | None = None,
     storage_seconds: float | None = None,
+    bus: str | None = None,
 ) -> Swing:
-    """Trip one generator or store in one step of a plan, and follow the frequency of its island.
+    """Trip a generator, store, line or event in one step of a plan, and follow the frequency in a part that it leaves.
 
-    Governors and stores ramp linearly to all that they can give; there is no damping, and no load is shed. Any unit may
-    be tripped, with or without an outage rate. Of a row of several units one trips. If the plan keeps them apart, say
-    which: "A#1".
+    Governors and stores ramp linearly, each after its delay, to all that they can give; there is no damping, and no
+    load is shed. Any unit or line may be tripped, with or without an outage rate. Of a row of several units or
+    circuits one trips. If the plan keeps units apart, say which: "A#1". Where several parts are left, name any `bus`
+    of one, or give its name in the plan's tables: "tie @ north".
 
     `scenario` may be left out if there is only one. `nominal_hz` is needed only for a plan without a ContingencyBlock,
-    whose other settings then take their defaults. The ramps' times default to those of the plan's FrequencyBlock, or
-    without one to 10 s for governors and 1 s for stores.
+    whose other settings then take their defaults. The ramps' times are for responders without a `response_seconds`.
+    They default to those of the plan's FrequencyBlock, or without one to 10 s for governors and 1 s for stores.
     """
     check_type(plan, Plan)
     step = _find_step(plan.planner.horizon, scenario, str(day), hour)
     response = Response(System(plan), _settings(plan, nominal_hz))
-    if unit not in response.names:
-        raise InputError(Problem(f"The plan has no generator or store {unit!r}.", suggest(str(unit), response.names)))
-    tripped = response.names.index(unit)
-    lost_mw = float(response.output_mw[step, tripped])
-
-    state = ramps(response, np.array([tripped]), rising=lost_mw < 0).at(step, 0)
-    times = FrequencyBlock(  # which refuses a time that makes no sense
-        governor_seconds=state.governor_seconds if governor_seconds is None else governor_seconds,
-        storage_seconds=state.storage_seconds if storage_seconds is None else storage_seconds,
-    )
-    state = replace(state, governor_seconds=times.governor_seconds, storage_seconds=times.storage_seconds)
+    parts, column = _find_part(response, str(unit), bus)
+    lost_mw = float(parts.lost_mw[step, column])
+    times = {"governor_seconds": governor_seconds, "storage_seconds": storage_seconds}
+    given: dict[str, Any] = {name: seconds for name, seconds in times.items() if seconds is not None}
+    limits = replace(response.frequency or FrequencyBlock(), **given)  # which refuses a time that makes no sense
+    state = ramps(response.under(limits), parts, rising=lost_mw < 0).at(step, column)
     deviation_hz, nadir_hz = integrate(state)
     scenario, day, hour = plan.planner.horizon.steps.index[step]
     return Swing(
-        unit=unit,
+        unit=parts.names[column],
         scenario=str(scenario),
         day=str(day),
         hour=int(hour),
@@ -101,8 +99,7 @@ def integrate(state: Ramps) -> tuple[pd.Series, float]:
         return pd.Series([0.0], pd.Index([0.0], name="seconds")), math.inf if state.loss_mw > 0 else 0.0
 
     def slope_hz_per_s(seconds: float, _: np.ndarray) -> float:
-        arrived_mw = sum(size_mw * min(seconds / duration_s, 1) for size_mw, duration_s in state.parts)
-        return float((state.loss_mw - arrived_mw) * state.nominal_hz / (2 * state.inertia_mws))
+        return float(state.lacking_mw(seconds) * state.nominal_hz / (2 * state.inertia_mws))
 
     slope_hz_per_s.terminal = True  # type: ignore[attr-defined]
     path = solve_ivp(
@@ -120,13 +117,15 @@ def worst_states(
     if not blocks_of(plan.planner.blocks, "contingency"):
         return pd.DataFrame(columns=[*STEP_KEYS, "unit", *amounts])
     response = Response(System(plan), _settings(plan, None))
-    states = ramps(response, response.tripping)
+    parts = parts_of(response, events_of(response))
+    states = ramps(response, parts)
+    states = replace(states, loss_mw=states.loss_mw * parts.is_held)
     values = dict(
         zip(amounts, (states.loss_mw, states.inertia_mws, states.rocof_hz_per_s, states.nadir_hz), strict=True)
     )
     step, column = worst_first(values[by], states, count)
     table = plan.planner.horizon.steps.index[step].to_frame(index=False)
-    table["unit"] = [response.tripping_names[each] for each in column]
+    table["unit"] = [parts.names[each] for each in column]
     return table.assign(**{name: each[step, column] for name, each in values.items()})
 
 
@@ -144,6 +143,31 @@ def _settings(plan: Plan, nominal_hz: float | None) -> ContingencyBlock:
     if nominal_hz is None:
         raise InputError(Problem("The plan has no ContingencyBlock to state its frequency.", "Give nominal_hz."))
     return ContingencyBlock(nominal_hz=nominal_hz)
+
+
+def _find_part(response: Response, name: str, bus: str | None) -> tuple[Parts, int]:
+    system, events = response.system, {event.name: event for event in events_of(response)}
+    lines = {label: line for line in system.lines.names for label in (f"line {line}", line)}
+    known = dict.fromkeys([*response.names, *events, *system.lines.names])
+    spelt = (name, *(name[:end] for end in range(len(name), 0, -1) if name.startswith(" @ ", end)))
+    if (label := next((each for each in spelt if each in known or each in lines), None)) is None:
+        raise InputError(Problem(f"The plan has no generator, store, line or event {name!r}.", suggest(name, known)))
+    if label not in events:
+        is_unit = label in response.names
+        events[label] = replace(
+            own_trip(response, label if is_unit else lines[label], "unit" if is_unit else "line"), name=label
+        )
+    parts = parts_of(response, [events[label]])
+    if (bus := name[len(label) + 3 :] or bus) is not None and str(bus) not in system.buses:
+        raise InputError(Problem(f"The plan has no bus {bus!r}.", suggest(str(bus), system.buses)))
+    columns = np.arange(len(parts.names)) if bus is None else parts.inside[:, system.buses.index(str(bus))].nonzero()[0]
+    if len(columns) > 1:
+        text = f"The loss of {label!r} leaves the parts {listed(parts.names)}."
+        raise InputError(Problem(text, "Name one of them, or give a bus in it."))
+    if not len(columns):
+        text = f"The loss of {label!r} moves no frequency" + (f" at the bus {bus!r}." if bus else ".")
+        raise InputError(Problem(text, "It is on another island, or in a part without demand, which just stops."))
+    return parts, int(columns[0])
 
 
 def _find_step(horizon: Horizon, scenario: str | None, day: str, hour: int) -> int:

@@ -58,6 +58,10 @@ class Responders:
             raise InputError(f"More than one {what} is called {listed(repeated)}. Give each its own name.")
         self.bus = m.once(Grid).locate(bus for offer in offers for bus in offer.buses)
         self.down_mw = side_by_side([offer.down_mw for offer in offers], len(m.steps))
+        self.response_seconds, self.delay_seconds = (
+            np.concatenate([[], *(np.broadcast_to(getattr(offer, name), len(offer.keys)) for offer in offers)])
+            for name in ("response_seconds", "delay_seconds")
+        )
         starts = np.cumsum([0, *(len(offer.keys) for offer in offers)])
         self.up_limits = [
             (np.arange(start, start + len(offer.keys)), limit)

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import gsep
 from gsep import Generator, Store
-from gsep.analysis.readback.ramps import Ramps
+from gsep.analysis.readback.ramps import Ramps, Shape
 from gsep.analysis.swing import integrate, worst_states
+from gsep.blocks.frequency.nadir import Ramp, deficit_mws
 from tests.analysis.tampering import rated, setting, solved
 
 OUTAGES = gsep.ContingencyBlock(nominal_hz=50, unserved_cost=0, surplus_cost=0)
@@ -147,12 +148,12 @@ def test_states_are_ranked_worst_first(governed):
     assert list(worst["nadir_deviation_hz"]) == pytest.approx([0.8, 0.2])
 
 
-@settings(max_examples=100)
-@given(
-    st.lists(st.integers(0, 12), min_size=3, max_size=3),
-    st.lists(st.sampled_from([0.2, 1, 10]), min_size=2, max_size=2),
-)
-def test_the_closed_form_that_ranks_states_is_the_simulation(sizes_mw, seconds):
-    loss_mw, governor_mw, fast_mw = map(np.float64, sizes_mw)
-    state = Ramps(loss_mw, np.float64(300), governor_mw, fast_mw, 50, *seconds, tolerance_mw=1e-9)
-    assert integrate(state)[1] == pytest.approx(float(state.nadir_hz), rel=1e-6)
+SHAPES = st.builds(Shape, st.booleans(), st.sampled_from([0, 0.2, 1, 10]), st.sampled_from([0, 0, 0.3, 2]))
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 12), st.dictionaries(SHAPES, st.integers(0, 12).map(np.float64), min_size=1, max_size=4))
+def test_the_simulation_the_closed_form_and_the_models_own_figure_agree(loss_mw, offered_mw):
+    state = Ramps(np.float64(loss_mw), np.float64(25), offered_mw, 50, tolerance_mw=1e-9)  # 1 Hz for each MW·s
+    by_model = deficit_mws(np.array([loss_mw]), {Ramp(*shape): np.array([mw]) for shape, mw in offered_mw.items()})
+    assert [integrate(state)[1], by_model[0]] == pytest.approx([float(state.nadir_hz)] * 2, rel=1e-6, abs=1e-6)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from gsep.analysis.readback.assets import Stores
@@ -9,7 +11,8 @@ from gsep.analysis.readback.headroom import Headroom
 from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import positions, record_table, step_values
 from gsep.blocks.contingency import ContingencyBlock
-from gsep.selection import block_of, blocks_of
+from gsep.blocks.frequency import FrequencyBlock
+from gsep.selection import blocks_of
 
 
 class Response:
@@ -22,9 +25,10 @@ class Response:
     def __init__(self, system: System, settings: ContingencyBlock) -> None:
         units, stores = system.units, system.stores
         self.system, self.settings = system, settings
-        self.frequency = block_of(system.plan.planner.blocks, "frequency")
-        nadir_limit_hz = self.frequency and self.frequency.max_nadir_deviation_hz
-        self.max_deviation_hz = min(settings.max_deviation_hz, nadir_limit_hz or np.inf)
+        self.limits = sorted(blocks_of(system.plan.planner.blocks, "frequency"), key=lambda block: block.name)
+        self.frequency = next(iter(self.limits), None)
+        nadirs_hz = [block.max_nadir_deviation_hz or np.inf for block in self.limits]
+        self.max_deviation_hz = min([settings.max_deviation_hz, *nadirs_hz])
 
         self.names = [*units.names, *stores.names]
         self.is_store = np.arange(len(self.names)) >= len(units.names)
@@ -74,10 +78,11 @@ class Response:
         by_bus = (of_plants * self.count) @ system.by_bus(self.bus) + at_buses
         return np.asarray(by_bus @ membership(system.island, system.island_count))
 
-    def of_others(self, of_plants: np.ndarray, at_buses: np.ndarray, tripped: np.ndarray) -> np.ndarray:
-        """For each step and each tripped plant, the sum over all else in its island."""
-        totals = self.by_island(of_plants, at_buses)
-        return np.asarray((totals[:, self.island[tripped]] - of_plants[:, tripped]).clip(min=0))
+    def under(self, limits: FrequencyBlock) -> Response:
+        """The same, with the ramps and the rate of change of one FrequencyBlock."""
+        twin = copy.copy(self)
+        twin.frequency = limits
+        return twin
 
 
 def response_of(system: System) -> Response | None:

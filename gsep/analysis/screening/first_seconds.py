@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from gsep.analysis.readback.events import events_of, parts_of
 from gsep.analysis.readback.ramps import ramps
 from gsep.analysis.readback.tables import columns_of, step_values
 from gsep.analysis.screening.evidence import Evidence
@@ -29,8 +30,9 @@ def frequency(evidence: Evidence) -> Iterator[Finding]:
         units = columns_of(plan, "outage_nadir")
         figures = [step_values(plan, table, units, infinite=True) for _, _, table, *_ in _FIGURES]
     elif evidence.response.field("inertia_s").any():
-        units, states = evidence.response.tripping_names, ramps(evidence.response, evidence.response.tripping)
-        figures = [states.rocof_hz_per_s, states.nadir_hz]
+        parts = parts_of(evidence.response, events_of(evidence.response))
+        units, states = parts.names, ramps(evidence.response, parts)
+        figures = [np.where(parts.is_held, each, 0) for each in (states.rocof_hz_per_s, states.nadir_hz)]
     else:
         text = "its rate of change and nadir are not limited, and unknown, since no unit has an inertia_s."
         yield Finding("frequency in the first seconds", False, "unknown", text)

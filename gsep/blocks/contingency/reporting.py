@@ -59,6 +59,9 @@ def tables(m: Model, trial: Trial, outcomes: Outcomes) -> dict[str, pd.DataFrame
             trips_per_year=steps.weight[states.step[rows]] * parts.trips_per_hour[states.part[rows]],
         ),
     }
+    timings = {"response_seconds": responders.response_seconds, "delay_seconds": responders.delay_seconds}
+    if np.isfinite(responders.response_seconds).any() or responders.delay_seconds.any():
+        found["responders"] = found["responders"].assign(**timings)
     if outages.metered.size:
         stores = np.array(responders.keys, dtype=object)[outages.metered]
         extra_mw = outcomes.flexible_mw[:, outages.metered - responders.governor_count] - trial.free_mw[states.step]

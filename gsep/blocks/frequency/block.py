@@ -92,6 +92,7 @@ class FrequencyBlock(Block):
         "outage_inertia": _table("The inertia that is left", "MW·s", "outage"),
         "outage_rocof": _table("The frequency's first rate of change", "Hz/s", "outage"),
         "outage_nadir": _table("The frequency's furthest distance from nominal", "Hz", "outage"),
+        "down_response_mw": _table("The downward response that it holds, with `limit_rises`", "MW", "responder"),
         "nadir_governor_prices": _table("The further worth of governors to the nadir", "money/MW an hour", "bus"),
         "nadir_fast_prices": _table("That of fast response", "money/MW an hour", "bus"),
         "nadir_up_prices": _table("That of each one's upward response", "money/MW an hour", "responder"),
@@ -179,12 +180,9 @@ class FrequencyBlock(Block):
 
     def _ramps(self, responders: Responders) -> dict[Ramp, np.ndarray]:
         """Each way of responding, with a mask of the responders that have it."""
-        ramps = [
-            usual._replace(seconds=usual.seconds if math.isnan(seconds) else float(seconds), delay_seconds=float(delay))
-            for offer in responders.offers
-            for usual in [self._usual_ramp(offer.droop is not None)]
-            for seconds, delay, _ in np.broadcast(offer.response_seconds, offer.delay_seconds, offer.keys)
-        ]
+        usual = (self._usual_ramp(n < responders.governor_count) for n in range(len(responders.keys)))
+        timings = zip(usual, responders.response_seconds.tolist(), responders.delay_seconds.tolist(), strict=True)
+        ramps = [Ramp(ramp.has_droop, ramp.seconds if math.isnan(own) else own, delay) for ramp, own, delay in timings]
         return {ramp: np.array([each == ramp for each in ramps]) for ramp in dict.fromkeys(ramps)}
 
     def _spinning(self, m: Model) -> _Spinning:
@@ -215,18 +213,18 @@ class FrequencyBlock(Block):
             name: pd.DataFrame(values[:, held], m.steps.index, chosen(parts.names, held))
             for name, values in by_part.items()
         }
+        if any(block.limit_rises for block in blocks):
+            tables["down_response_mw"] = pd.DataFrame(_most_mw(m, "down"), m.steps.index, list(m.once(Responders).keys))
         by_bus = (mws @ incidence(grid.island[spinning.bus], grid.island_count))[:, grid.island]
         return Review(tables=tables | {"inertia": pd.DataFrame(by_bus, m.steps.index, list(grid.buses))})
 
     def _losses(self, m: Model) -> Iterable[tuple[np.ndarray, np.ndarray]]:
         """For each direction that is limited, by step and part: the MW lost, and the most MW·s that are missing."""
-        parts, responders, largest_hz = m.once(Parts), m.once(Responders), m.find(OutageRules)[0].max_deviation_hz
+        parts, responders = m.once(Parts), m.once(Responders)
         left, reserved_mw = parts.left(responders.keys, responders.bus), m.value(self._spinning(m).reserved_mw)
         for direction, sign in (("up", 1), ("down", -1))[: 1 + self.limit_rises]:
-            lost_mw, most_mw = sign * m.value(parts.lost_mw), responders.room_mw(m, direction)
+            lost_mw, most_mw = sign * m.value(parts.lost_mw), _most_mw(m, direction)
             lost_mw[lost_mw <= NEGLIGIBLE_MW] = 0
-            governors = most_mw[:, : responders.governor_count]
-            np.clip(largest_hz * m.value(responders.gain_mw_per_hz), 0, governors, out=governors)
             left_mw = {
                 ramp: np.maximum((most_mw - reserved_mw)[:, members] @ left[:, members].T, 0)[lost_mw > 0]
                 for ramp, members in self._ramps(responders).items()
@@ -250,6 +248,14 @@ class FrequencyBlock(Block):
         if (prices := tables.get("inertia_prices")) is not None:
             figures["inertia_price_per_mws_h"] = float(weight @ prices.max(axis=1) / weight.sum())
         return Findings(figures={"frequency": figures})
+
+
+def _most_mw(m: Model, direction: str) -> np.ndarray:
+    """What each responder could give in the plan under review."""
+    responders, largest_hz = m.once(Responders), m.find(OutageRules)[0].max_deviation_hz
+    most_mw, governors = responders.room_mw(m, direction), slice(responders.governor_count)
+    most_mw[:, governors] = np.clip(largest_hz * m.value(responders.gain_mw_per_hz), 0, most_mw[:, governors])
+    return most_mw
 
 
 def _is_held(parts: Parts, spinning: _Spinning) -> np.ndarray:
