@@ -110,7 +110,8 @@ def members(owner):
             + "."
         )
     lines = []
-    for name, member in vars(owner).items():
+    parts = reversed(owner.__mro__) if owner is gsep.Model else [owner]
+    for name, member in (item for part in parts for item in vars(part).items()):
         is_hook = owner is not gsep.Block and hasattr(gsep.Block, name) and issubclass(owner, gsep.Block)
         if (
             name.startswith("_")
@@ -146,10 +147,11 @@ def library_page():
     yield "# The library"
     yield (
         "These are the public names: those in `gsep.__all__`, and the members listed here. Programs that use them keep "
-        "working in later releases, as do those that use [`gsep.testing`](testing.md). All else is private and may "
-        "change, including every other module below `gsep` and the package `gsep_solvers`."
+        "working in later releases, as do those that use [`gsep.modelling`](modelling.md) and "
+        "[`gsep.testing`](testing.md). All else is private and may change, including every other module below `gsep` "
+        "and the package `gsep_solvers`."
     )
-    for name in sorted(gsep.__all__, key=lambda name: (name.islower(), name)):
+    for name in sorted(set(gsep.__all__) - {"modelling"}, key=lambda name: (name.islower(), name)):
         thing = getattr(gsep, name)
         is_made_by_users = thing not in (gsep.Block, gsep.Model, gsep.InputError, gsep.SolveError)
         yield f"## {name}" + (f"\n\n`{signature(name, thing)}`" if is_made_by_users else "")
@@ -159,6 +161,23 @@ def library_page():
     for kind in returned_types():
         yield f"### {kind.__name__}\n\n{own_doc(kind)}"
         yield from members(kind)
+
+
+def modelling_page():
+    yield f"# gsep.modelling\n\n{own_doc(gsep.modelling)}"
+    things = {name: getattr(gsep.modelling, name) for name in gsep.modelling.__all__ if name not in gsep.__all__}
+    described = {name: each for name, each in things.items() if inspect.isclass(each) or inspect.isfunction(each)}
+    yield "Constants and types: " + ", ".join(f"`{name}`" for name in things if name not in described) + "."
+    yield "## Functions"
+    yield "\n".join(
+        f"- `{signature(name, each)}`: {' '.join(own_doc(each).split())}".removesuffix(": ")
+        for name, each in described.items()
+        if inspect.isfunction(each)
+    )
+    for name, kind in described.items():
+        if inspect.isclass(kind):
+            yield f"## {name}\n\n{own_doc(kind)}"
+            yield from members(kind)
 
 
 def results_page():
@@ -176,7 +195,12 @@ def results_page():
 
 
 def pages():
-    makers = {"fields.md": fields_page, "commands.md": commands_page, "library.md": library_page}
+    makers = {
+        "fields.md": fields_page,
+        "commands.md": commands_page,
+        "library.md": library_page,
+        "modelling.md": modelling_page,
+    }
     return {ROOT / "docs" / "results.md": results_page()} | {
         ROOT / "docs" / name: "\n\n".join([NOTICE, *filter(None, make())]) + "\n" for name, make in makers.items()
     }
