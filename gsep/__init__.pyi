@@ -12,6 +12,7 @@ from .analysis.verification import verify as verify
 from .assets import Fuel as Fuel
 from .assets import Generator as Generator
 from .assets import Line as Line
+from .assets import Location as Location
 from .assets import Store as Store
 from .blocks.commitment import CommitmentBlock as CommitmentBlock
 from .blocks.contingency import ContingencyBlock as ContingencyBlock
@@ -21,6 +22,7 @@ from .blocks.events import EventBlock as EventBlock
 from .blocks.frequency import FrequencyBlock as FrequencyBlock
 from .blocks.fuels import FuelBlock as FuelBlock
 from .blocks.generators import GeneratorBlock as GeneratorBlock
+from .blocks.imports import ImportBlock as ImportBlock
 from .blocks.limits import Limit as Limit
 from .blocks.limits import LimitBlock as LimitBlock
 from .blocks.network import NetworkBlock as NetworkBlock

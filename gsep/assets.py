@@ -278,6 +278,15 @@ class Store(_Plant):
 
 
 @dataclass(frozen=True)
+class Location(Checked):
+    """Where a bus is, for maps: the further columns of buses.csv."""
+
+    name: str = declared(str, "The bus.")
+    latitude: float = declared(float, "North of the equator.", unit="degrees", at_least=-90, at_most=90)
+    longitude: float = declared(float, "East of Greenwich.", unit="degrees", at_least=-180, at_most=360)
+
+
+@dataclass(frozen=True)
 class Line(_Asset):
     """One row of lines.csv: an AC line, or a link whose flow is chosen."""
 

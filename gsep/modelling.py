@@ -4,7 +4,7 @@ The names in `__all__` are public; some are those of `gsep` again, so that a blo
 `m.find`, and a view with `m.once`. Ledgers may gain fields, so post them through `Model`'s methods where it has one.
 """
 
-from gsep.assets import Fuel, Generator, Line, Store
+from gsep.assets import Fuel, Generator, Line, Location, Store
 from gsep.economics import DEFAULT_UNSERVED_COST
 from gsep.errors import InputError, Problem, listed, readable, suggest
 from gsep.fields import column, field, table
@@ -88,6 +88,7 @@ __all__ = [
     "Line",
     "LineTrips",
     "Load",
+    "Location",
     "Meter",
     "Model",
     "Offer",

@@ -20,6 +20,7 @@ from gsep.modelling import (
     Infeeds,
     Line,
     LineTrips,
+    Location,
     Model,
     Plan,
     ResultTable,
@@ -45,11 +46,13 @@ class NetworkBlock(Block):
         |flow| ≤ capacity + built        Σ reactance × (flow − phase_shift) = 0 round every loop of AC lines
 
     A link delivers its efficiency times what it takes. `lines` are `Line` records, dictionaries or a DataFrame.
+    So are the `locations` of any buses, which only maps use.
     """
 
     buses: Sequence[str] = table("buses")
     lines: Sequence[Line] = table("lines")
     _: KW_ONLY
+    locations: Sequence[Location] = table("locations")
     name: str = "network"
     splits_by_day = keeps_own_tables = True
     result_tables = {

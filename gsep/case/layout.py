@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from gsep.assets import Location
 from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.degradation import DegradationBlock
@@ -18,6 +19,7 @@ from gsep.blocks.events import EventBlock
 from gsep.blocks.frequency import FrequencyBlock
 from gsep.blocks.fuels import FuelBlock
 from gsep.blocks.generators import GeneratorBlock
+from gsep.blocks.imports import ImportBlock
 from gsep.blocks.limits import LimitBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.policy import PolicyBlock
@@ -47,6 +49,7 @@ BUILT_IN: tuple[type[Block], ...] = (
     PolicyBlock,
     ReserveBlock,
     LimitBlock,
+    ImportBlock,
 )
 
 CASE_FORMAT = 1
@@ -59,6 +62,11 @@ HORIZON_TABLES = {
 }
 # The column that holds a record's name, where that is not headed "name".
 NAME_COLUMNS = {"days": "day", "scenarios": "scenario", "calendar": "date"}
+# The table of locations has no file: it is these columns of buses.csv.
+COORDINATES = {
+    name: dataclasses.replace(specs(Location)[name], default=None, blank="on no map")
+    for name in ("latitude", "longitude")
+}
 _TOP_SETTINGS = {
     "format": Spec(int, "The version of the case format.", at_least=1, default=CASE_FORMAT),
     "name": Spec(str, "The case's name.", default=""),
@@ -78,7 +86,7 @@ class Layout:
     def tables(self) -> dict[str, TableSpec]:
         """The tables of records."""
         held = {table.name: table for kind in self.kinds.values() for table in table_specs(kind).values()}
-        return held | HORIZON_TABLES
+        return {name: table for name, table in held.items() if table.record_type is not Location} | HORIZON_TABLES
 
     @cached_property
     def settings(self) -> dict[str, Spec]:
@@ -99,6 +107,7 @@ class Layout:
         """The columns of a table of records, by their headers."""
         record_type = self.tables[table].record_type
         fields = {"name": Spec(str, "Its name.")} if record_type is str else scalar_specs(record_type)
+        fields = fields | COORDINATES if table == "buses" else fields
         return {NAME_COLUMNS.get(table, name) if name == "name" else name: spec for name, spec in fields.items()}
 
     def rivals(self, kind: type[Block], section: str) -> list[str]:

@@ -17,7 +17,7 @@ from gsep.case.layout import ASSETS, LAYOUT, NAME_COLUMNS, SERIES_TABLES, Layout
 from gsep.case.overrides import Overrides, change_case, change_settings, change_tables, parse_overrides
 from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
-from gsep.case.records import Rows, check_references, check_unique, placed, read_rows
+from gsep.case.records import Rows, check_references, check_unique, placed, read_locations, read_rows
 from gsep.case.series import read_demand, read_named_series, read_profiles
 from gsep.case.settings import Settings, make_block, read_settings
 from gsep.case.source import Source, check_parts, open_source
@@ -121,6 +121,7 @@ def _read(source: Source, overrides: Overrides, given: list[type[Block]], log: P
     buses = _buses(source, layout, tables, log)
     horizon, series = _read_series(source, settings, tables, buses, log)
     records = {name: rows.records if rows else [] for name, rows in tables.items()}
+    records["locations"] = read_locations(tables["buses"], log)
     if log.errors or horizon is None or series["demand"] is None:
         if not any(change.table for change in changes):  # which might settle them
             assets = {name: records[name] for name in ASSETS}
@@ -162,7 +163,7 @@ def _blocks(
             try:
                 blocks[section] = make_block(settings, section, **tables, **series)
             except InputError as error:
-                own = filter(None, (rows[held.name] for held in table_specs(kind).values()))
+                own = filter(None, (rows.get(held.name) for held in table_specs(kind).values()))
                 log.add_each(error.problems, partial(placed, tables=list(own), otherwise=settings.file))
     return blocks
 

@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gsep.case.layout import LAYOUT, NAME_COLUMNS, Layout
+from gsep.assets import Location
+from gsep.case.layout import COORDINATES, LAYOUT, NAME_COLUMNS, Layout
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.sized_columns import convert_sized, sized_specs
@@ -74,6 +75,22 @@ def read_rows(source: Source, name: str, log: ProblemLog, layout: Layout = LAYOU
         text = "This row starts with #, but is read as data."
         log.warnings.append(table.problem(commented[0], name_column, text, "To leave it out, delete it."))
     return rows
+
+
+def read_locations(buses: Rows | None, log: ProblemLog) -> list[Location]:
+    """Only maps use them, so a bus whose coordinates are faulty has none, with a warning."""
+    if buses is None:
+        return []
+    locations, faults = [], []
+    for index, name in enumerate(buses.values["name"]):
+        given = {key: buses.values[key][index] for key in COORDINATES if key in buses.values}
+        if name and any(value is not None for value in given.values()):
+            try:
+                locations.append(record_from(Location, {"name": name, **dict.fromkeys(COORDINATES), **given}))
+            except InputError as error:
+                faults += [buses.table.problem(index, each.column, each.text, each.cure) for each in error.problems]
+    log.warnings += faults[:3]
+    return locations
 
 
 def check_unique(tables: Iterable[Rows | None], column: str, log: ProblemLog) -> None:

@@ -36,7 +36,7 @@ from gsep.fields import scalar_specs, table_specs
 from gsep.horizon import Horizon, Scenario
 from gsep.model.block import Block, block_name, default_name
 from gsep.planner import Planner
-from gsep.selection import buses_of, holders_of
+from gsep.selection import Named, buses_of, holders_of
 
 
 def write_case(planner: Planner, folder: str | os.PathLike[str]) -> None:
@@ -139,6 +139,8 @@ def _tables(planner: Planner, layout: Layout) -> dict[str, pd.DataFrame]:
             demand[bus] = demand.get(bus, 0.0) + mw
     records = {name: records_of(planner, name) for name in layout.tables}
     records |= {"generators": generators, "buses": buses_of(planner.blocks) or list(demand)}
+    located = {each.name: each for each in records_of(planner, "locations")}
+    records["buses"] = [located.get(bus, bus) for bus in records["buses"]]
     tables = {
         name: _record_table(layout, name, rows)
         for name, rows in records.items()
@@ -173,8 +175,10 @@ def _merged_generators(planner: Planner) -> tuple[list[Generator], dict[str, np.
 
 def _record_table(layout: Layout, table: str, records: Sequence[Any]) -> pd.DataFrame:
     """The records, without the columns in which all have the default."""
-    columns, fields = layout.columns_of(table), scalar_specs(layout.tables[table].record_type)
-    rows = [[each] if isinstance(each, str) else [_plain(getattr(each, name)) for name in fields] for each in records]
+    columns = layout.columns_of(table)
+    fields = scalar_specs(layout.tables[table].record_type) or columns
+    named = (Named(each) if isinstance(each, str) else each for each in records)
+    rows = [[_plain(getattr(each, name, None)) for name in fields] for each in named]
     frame = pd.DataFrame(rows, columns=list(columns), dtype=object)
     shown = [name for name, spec in columns.items() if name == "weight" or any(v != spec.default for v in frame[name])]
     return frame[shown or [name for name, spec in columns.items() if spec.required] or list(columns)]

@@ -50,6 +50,12 @@ def import_case(
     load_shape: Annotated[
         Path | None, typer.Option(metavar="FILE", help="MATPOWER: a table with a column 'load', a row an hour.")
     ] = None,
+    line_trips_per_year: Annotated[
+        float | None, typer.Option(metavar="X", help="Let lines trip: so often, where the source has no rate.")
+    ] = None,
+    line_outages: Annotated[
+        bool, typer.Option("--line-outages", help="RTS-GMLC: let lines trip, at the source's rates.")
+    ] = False,
 ) -> None:
     """Make a case of a PyPSA network, a MATPOWER file or RTS-GMLC, and say what was assumed and left out."""
     from gsep.case import importers
@@ -62,6 +68,7 @@ def import_case(
         ("--period", period, Format.pypsa),
         ("--day-steps", day_steps, Format.pypsa),
         ("--load-shape", load_shape, Format.matpower),
+        ("--line-outages", line_outages or None, Format.rts_gmlc),
     ):
         if value is not None and source_format != owner:
             raise InputError(Problem(f"{flag} is only for {owner}.", "Leave it out."))
@@ -77,6 +84,8 @@ def import_case(
         "period": period,
         "day_steps": day_steps,
         "load_shape": load_shape,
+        "line_trips_per_year": line_trips_per_year,
+        "line_outages": line_outages or None,
     }
     read = getattr(importers, f"from_{source_format.name}")
     imported = read(source, **{name: value for name, value in given.items() if value is not None})

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from gsep.analysis.screening import first_seconds, flows, shortfalls, unit_sizes
+from gsep.analysis.screening import first_seconds, flows, imports, shortfalls, unit_sizes
 from gsep.analysis.screening.evidence import Evidence
 from gsep.errors import InputError
 from gsep.plan import Plan
 from gsep.verdict import Finding, Verdict
 
 _SCREENS = (
+    imports.differences,
     shortfalls.scheduled_shed,
     shortfalls.outages,
     shortfalls.surplus,

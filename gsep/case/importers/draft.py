@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gsep.assets import Generator, Line, Store
+from gsep.assets import Generator, Line, Location, Store
 from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.generators import GeneratorBlock
@@ -54,6 +54,7 @@ class Draft:
     demand: pd.DataFrame
     generators: list[Row]
     lines: list[Row]
+    locations: list[Location] = field(default_factory=list)
     stores: list[Row] = field(default_factory=list)
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
     economics: Economics = field(default_factory=Economics)
@@ -74,7 +75,7 @@ class Draft:
             DemandBlock(self._keyed(self.demand)),
             GeneratorBlock(generators, None if self.profiles.empty else self._keyed(self.profiles)),
             *([StorageBlock(stores)] if stores else []),
-            NetworkBlock(tuple(self.buses), as_records(Line, self.lines)),
+            NetworkBlock(tuple(self.buses), as_records(Line, self.lines), locations=self.locations),
             *self.further_blocks,
         ]
         if any(getattr(unit, name) for unit in generators for name in _COMMITMENT_FIELDS):
@@ -82,6 +83,14 @@ class Draft:
             blocks.append(CommitmentBlock(mode=self.commitment_mode))
         planner = Planner(self.horizon, blocks, self.economics, self.name)
         return Imported(planner, self.notes.assume.sentences(), self.notes.leave_out.sentences())
+
+    def locate(self, buses: Iterable[str], latitudes: Iterable[float], longitudes: Iterable[float]) -> None:
+        """Sources put a bus without a place at 0, 0, and some draw on a grid of their own."""
+        places = [place for place in zip(buses, latitudes, longitudes, strict=True) if any(place[1:])]
+        try:
+            self.locations = [Location(*place) for place in places if not pd.isna(place[1] + place[2])]
+        except InputError:
+            self.notes.leave_out("The buses' coordinates, which are no latitudes and longitudes")
 
     def check_references(self, rows: Iterable[Row]) -> None:
         known = {**dict.fromkeys(BUS_COLUMNS, dict.fromkeys(self.buses)), "profile": dict.fromkeys(self.profiles)}

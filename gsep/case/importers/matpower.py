@@ -46,13 +46,16 @@ def from_matpower(
     inertia_s: ByTechnology = None,
     unit_mw: ByTechnology = None,
     candidates: Candidates = (),
+    line_trips_per_year: float | None = None,
 ) -> Imported:
     """Read a MATPOWER .m file of version 2. It is parsed, and never run.
 
     `load_shape` gives the load of each hour, as numbers or as a table with a column "load", and is scaled so that its
     peak is the file's load. Its days share the year equally. The other options are those of `from_pypsa`.
     """
-    supplements = Supplements(nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates)
+    supplements = Supplements(
+        nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates, line_trips_per_year
+    )
     notes, path = Notes(), Path(file)
     horizon, shape = shaped_year(load_shape, notes)
     fields = read_fields(path)

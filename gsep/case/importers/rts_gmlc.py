@@ -43,6 +43,7 @@ _UNIT_NUMBERS = (
     "Pump Load MW",
     "Storage Roundtrip Efficiency",
 )
+_OF_OUTAGES = ("trips_per_year", "repair_hours")
 _FURTHER_POINTS = [(f"Output_pct_{point}", f"HR_incr_{point}") for point in range(1, 5)]
 
 
@@ -56,14 +57,19 @@ def from_rts_gmlc(
     inertia_s: ByTechnology = None,
     unit_mw: ByTechnology = None,
     candidates: Candidates = (),
+    line_outages: bool = False,
+    line_trips_per_year: float | None = None,
 ) -> Imported:
     """Read RTS-GMLC with its day-ahead year. `folder` is its repository, RTS_Data or SourceData.
 
-    The options are those of `from_pypsa`. They fill only what the source leaves blank or 0.
+    The options are those of `from_pypsa`. They fill only what the source leaves blank or 0. With
+    `line_outages` or `line_trips_per_year`, lines trip at the source's rates of permanent outage.
     """
-    supplements = Supplements(nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates)
+    supplements = Supplements(
+        nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates, line_trips_per_year
+    )
     source, notes = _source_data(Path(folder)), Notes()
-    buses = read_source_table(source / "bus.csv", ["Bus ID", "Area"], ["MW Load"])
+    buses = read_source_table(source / "bus.csv", ["Bus ID", "Area"], ["MW Load"], ["lat", "lng"])
     units = read_source_table(
         source / "gen.csv",
         ["GEN UID", "Bus ID", "Category", "Fuel"],
@@ -86,12 +92,13 @@ def from_rts_gmlc(
         buses=list(buses["Bus ID"]),
         demand=pd.DataFrame(demand).round(6),
         generators=[],
-        lines=_lines(source, notes),
+        lines=_lines(source, notes, line_outages or line_trips_per_year is not None),
     )
+    draft.locate(buses["Bus ID"], buses["lat"], buses["lng"])
     _add_units(draft, units.to_dict("records"), source, series)
     notes.leave_out("Reserve products and their requirements: each outage is planned for instead")
     notes.leave_out("The real-time series, maintenance, damping, and emissions other than CO2")
-    notes.leave_out("Reactive power, voltages, shunts, resistance, and the outages of lines")
+    notes.leave_out("Reactive power, voltages, shunts and resistance")
     supplements.apply(draft)
     with blaming(str(source)):
         return draft.imported()
@@ -104,20 +111,27 @@ def _source_data(folder: Path) -> Path:
     raise InputError(Problem("There is no SourceData/gen.csv.", "Name the RTS_Data folder of RTS-GMLC.", str(folder)))
 
 
-def _lines(source: Path, notes: Notes) -> list[Row]:
+def _lines(source: Path, notes: Notes, trip: bool) -> list[Row]:
     ends = {"UID": "name", "From Bus": "from_bus", "To Bus": "to_bus"}
-    table = read_source_table(source / "branch.csv", list(ends), ["X", "Tr Ratio", "Cont Rating", "STE Rating"])
-    lines = table[list(ends)].rename(columns=ends)
+    outages = {"Perm OutRate": "trips_per_year", "Duration": "repair_hours"} if trip else {}
+    numbers = ["X", "Tr Ratio", "Cont Rating", "STE Rating"]
+    table = read_source_table(source / "branch.csv", list(ends), numbers, list(outages))
+    lines = table[[*ends, *outages]].rename(columns=ends | outages)
+    if trip:
+        notes.assume("A line trips at its rate of permanent outages; transient ones and those of stations do not count")
+    else:
+        notes.leave_out("The outages of lines: add --line-outages")
     lines["reactance_pu"] = (table["X"] * table["Tr Ratio"].replace(0, 1)).map(tidy)
     lines["capacity_mw"], lines["emergency_mw"] = table["Cont Rating"], table["STE Rating"]
     notes.assume("A line's rating is the continuous one; after an outage, the short-term one")
     rows: list[Row] = lines.to_dict("records")
     if (source / "dc_branch.csv").exists():
-        table = read_source_table(source / "dc_branch.csv", list(ends), ["MW Load"])
-        links = table.rename(columns={**ends, "MW Load": "capacity_mw"}).assign(controllable=True)
+        outages = {"Line FOR Perm": "trips_per_year", "MTTR Line Hours": "repair_hours"} if trip else {}
+        table = read_source_table(source / "dc_branch.csv", list(ends), ["MW Load"], list(outages))
+        links = table.rename(columns={**ends, **outages, "MW Load": "capacity_mw"}).assign(controllable=True)
         notes.assume.of(links["name"], "A DC line carries up to its MW Load either way, without losses")
         rows += links.to_dict("records")
-    return rows
+    return [{key: cell for key, cell in row.items() if key not in _OF_OUTAGES or cell > 0} for row in rows]
 
 
 def _add_units(draft: Draft, units: Sequence[Row], source: Path, series: DayAhead) -> None:

@@ -22,6 +22,7 @@ ByTechnology = float | Mapping[str, float] | None
 Candidates = str | PathLike[str] | Iterable[Generator | Store | Line]
 OTHERS = "*"
 _FIELDS = {name: specs(Generator)[name] for name in ("droop", "outage_rate", "repair_hours", "inertia_s")}
+_LINE_TRIPS = specs(Line)["trips_per_year"]
 _UNIT_MW = Spec(float, "The size of a unit.", "MW", above=0)
 
 
@@ -36,13 +37,16 @@ class Supplements:
     inertia_s: ByTechnology
     unit_mw: ByTechnology
     candidates: Candidates
+    line_trips_per_year: float | None
 
     def __post_init__(self) -> None:
         for option, spec in (*_FIELDS.items(), ("unit_mw", _UNIT_MW)):
             for value in self._by_technology(option).values():
                 if not spec.accepts(value):
                     raise InputError(Problem(f"{option} cannot be {value!r}.", spec.cure(value)))
-        if self.nominal_hz is None and (self.droop is not None or self.outage_rate is not None):
+        if (trips := self.line_trips_per_year) is not None and not _LINE_TRIPS.accepts(trips):
+            raise InputError(Problem(f"line_trips_per_year cannot be {trips!r}.", _LINE_TRIPS.cure(trips)))
+        if self.nominal_hz is None and any(each is not None for each in (self.droop, self.outage_rate, trips)):
             raise InputError(Problem("Droop and outages need the system's frequency.", "Add --nominal-hz 50, or 60."))
 
     def apply(self, draft: Draft) -> None:
@@ -52,6 +56,10 @@ class Supplements:
                 if not row.get(option) and not (option != "droop" and row.get("trips_per_year") is not None):
                     row[option] = value
                     draft.notes.assume(f"{option} is {value:g}", row["name"])
+        for row in draft.lines if self.line_trips_per_year else ():
+            if not row.get("trips_per_year") and row.get("outage_rate") is None:
+                row["trips_per_year"] = self.line_trips_per_year
+                draft.notes.assume(f"trips_per_year is {self.line_trips_per_year:g}", row["name"])
         peak_mw = max(draft.demand.sum(axis=1), default=0.0)
         for row, unit_mw in self._matches("unit_mw", draft):
             if (row.get("units") or 1) == 1 and not row.get("whole_units"):

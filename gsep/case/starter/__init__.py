@@ -33,7 +33,7 @@ def write_starter(path: Path, *, as_workbook: bool, blocks: OwnBlocks = ()) -> N
     for section, kind in ((name, kind) for name, kind in layout.own.items() if kind in kinds):
         if section not in LAYOUT.kinds:
             texts["case.toml"] += _section(section, kind)
-        for table in table_specs(kind).values():
+        for table in (table for table in table_specs(kind).values() if table.name in layout.tables):
             texts.setdefault(f"{table.name}.csv", ",".join(layout.columns_of(table.name)) + "\n")
     if path.suffix.lower() == ".xlsx":
         if path.exists():

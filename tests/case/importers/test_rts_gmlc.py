@@ -13,10 +13,10 @@ UNIT_COLUMNS = (
     "Storage Roundtrip Efficiency"
 )
 FILES = {
-    "SourceData/bus.csv": "Bus ID,Area,MW Load\n1,7,30\n2,7,10\n3,7,0",
-    "SourceData/branch.csv": """UID,From Bus,To Bus,X,Tr Ratio,Cont Rating,STE Rating
-A,1,2,0.1,0,90,99
-T,2,3,0.2,1.5,50,60""",
+    "SourceData/bus.csv": "Bus ID,Area,MW Load,lat,lng\n1,7,30,33.5,-113\n2,7,10,34,-114\n3,7,0,,",
+    "SourceData/branch.csv": """UID,From Bus,To Bus,X,Tr Ratio,Cont Rating,STE Rating,Perm OutRate,Duration
+A,1,2,0.1,0,90,99,0.24,16
+T,2,3,0.2,1.5,50,60,0,0""",
     "SourceData/gen.csv": f"""{UNIT_COLUMNS}
 steam,1,Gas ST,NG,100,40,3,2,0.5,0.04,20,3,2,1,0.4,1,NA,12000,8000,NA,50,70,30,100,0,0
 wind,3,Wind,Wind,50,0,0,0,50,0,0,0,0,0,0,0,NA,0,0,NA,0,0,0,0,0,0
@@ -57,6 +57,31 @@ def test_each_field_is_converted(tmp_path):
     horizon = imported.planner.horizon
     assert horizon.step_hours == 12
     assert imported.planner.find(gsep.GeneratorBlock)[0].factors(horizon.steps)[:, 1].tolist() == [0.1, 1, 0, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("options", "trips"),
+    [({}, [None, None]), ({"line_outages": True}, [0.24, None]), ({"line_trips_per_year": 2}, [0.24, 2])],
+)
+def test_lines_trip_only_when_asked_and_keep_their_own_rates(tmp_path, options, trips):
+    lines = assets(gsep.from_rts_gmlc(layout(tmp_path), **options), "lines")
+    assert [line.trips_per_year for line in lines.values()] == trips
+    assert lines["A"].repair_hours == (16 if options else None)
+
+
+def test_coordinates_go_through_the_case_and_a_faulty_one_is_only_a_warning(tmp_path):
+    gsep.write_case(gsep.from_rts_gmlc(layout(tmp_path)).planner, tmp_path / "case")
+    buses = tmp_path / "case/buses.csv"
+    assert buses.read_text(encoding="utf-8-sig").split() == [
+        "name,latitude,longitude",
+        "1,33.5,-113",
+        "2,34,-114",
+        "3,,",
+    ]
+    buses.write_text("name,latitude,longitude\n1,33.5,-113\n2,340,-114\n3,5,")
+    planner = gsep.read_case(tmp_path / "case")
+    assert planner.find(gsep.NetworkBlock)[0].locations == (gsep.Location("1", 33.5, -113),)
+    assert said(planner.warnings, "row 3", "latitude") and said(planner.warnings, "row 4", "longitude")
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ def from_pypsa(
     inertia_s: ByTechnology = None,
     unit_mw: ByTechnology = None,
     candidates: Candidates = (),
+    line_trips_per_year: float | None = None,
 ) -> Imported:
     """Read a PyPSA network: the object, which is left unchanged, a netCDF file or a folder of CSV files.
 
@@ -56,7 +57,9 @@ def from_pypsa(
     for all conventional generators, or a mapping by technology in which "*" stands for the other conventional ones.
     `candidates` holds further Generator, Store and Line records, or is the path of such a table or of their folder.
     """
-    supplements = Supplements(nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates)
+    supplements = Supplements(
+        nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates, line_trips_per_year
+    )
     file = str(network) if isinstance(network, str | PathLike) else "The PyPSA network"
     with quiet_pypsa() as pypsa, blaming(file):
         draft, sizing = _read(load_network(pypsa, network), period, day_steps)
@@ -99,6 +102,7 @@ def _read(network: Any, period: int | None, day_steps: int | None) -> tuple[Draf
             *branches.link_rows(parts["Link"], sizing),
         ],
     )
+    draft.locate(buses, *([bus[axis] for bus in parts["Bus"]] for axis in "yx"))
     _add_generators(draft, parts, sizing)
     _add_co2_cap(draft, parts["GlobalConstraint"], network, period)
     _make_names_unique([*draft.generators, *draft.stores], notes)
