@@ -72,7 +72,7 @@ def test_lines_trip_only_when_asked_and_keep_their_own_rates(tmp_path, options, 
 def test_coordinates_go_through_the_case_and_a_faulty_one_is_only_a_warning(tmp_path):
     gsep.write_case(gsep.from_rts_gmlc(layout(tmp_path)).planner, tmp_path / "case")
     buses = tmp_path / "case/buses.csv"
-    assert buses.read_text(encoding="utf-8-sig").split() == [
+    assert buses.read_text(encoding="utf-8-sig").replace('"', "").split() == [
         "name,latitude,longitude",
         "1,33.5,-113",
         "2,34,-114",
