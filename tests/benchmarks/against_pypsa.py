@@ -1,132 +1,143 @@
-"""gsep and PyPSA side by side. P is PyPSA's time without outages, by the faster of HiGHS's two methods.
+"""gsep and PyPSA side by side. P is PyPSA's time for CASE without outages, by the faster of HiGHS's two methods.
 
-python -m tests.benchmarks.against_pypsa CASE           one case folder, without and with its outages
-python -m tests.benchmarks.against_pypsa CASE --suite   CASE is isone8: also the cases beside it, against their targets
+python -m tests.benchmarks.against_pypsa CASE                     one case folder, without and with its outages
+python -m tests.benchmarks.against_pypsa CASE --suite             CASE is isone8: every run of runs.py
+python -m tests.benchmarks.against_pypsa CASE --suite 'grid*' ... the runs of these names
+
+It prints a table in Markdown, and then how each run compares with what is asked of it.
 """
 
 import argparse
-import functools
+import fnmatch
 import math
-import os
+import numbers
+import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import gsep
-from tests.benchmarks.measuring import measure, print_heading, print_row, solving
+from tests.benchmarks.measuring import Measured, measure, print_heading, print_row
+from tests.benchmarks.runs import RUNS, WITHOUT_OUTAGES, Bench, Run, by_pypsa, reading
 
-WITHOUT_OUTAGES = "contingency.enabled=false"
-CO2_PER_MWH = {"coal": 0.95, "oil": 0.75, "gas": 0.4}
-
-
-def case(folder, *changes):
-    return gsep.read_case(folder, set=changes)
+PYPSA = ("pypsa-simplex", "pypsa-ipm")
+MOST_OVER_THE_BETTER_METHOD = 1.5
 
 
-def some_days(folder, count):
-    """Days spread evenly over the year, and weighted to fill it."""
-    planner = gsep.read_case(folder)
-    days = planner.horizon.days
-    names = [days[number * len(days) // count].name for number in range(count)]
-    return replace(planner, horizon=planner.horizon.only(dict.fromkeys(names, len(days) / count)))
+def runs_for(case):
+    pypsa = [
+        Run("pypsa-simplex", f"PyPSA by simplex, {case} without outages", by_pypsa(case, "simplex")),
+        Run("pypsa-ipm", "PyPSA by interior point", by_pypsa(case, "ipm")),
+    ]
+    own = [Run("plain", f"{case} without outages", reading(case, WITHOUT_OUTAGES)), Run("case", case, reading(case))]
+    return {run.name: run for run in [*pypsa, *own, *RUNS]}
 
 
-def with_wind_and_co2(folder, cap_tonnes=None):
-    factors = [f"generators[technology={name}].co2_per_mwh={value}" for name, value in CO2_PER_MWH.items()]
-    cap = [] if cap_tonnes is None else [f"policy.co2_cap_tonnes={cap_tonnes}"]
-    return case(folder, "generators[technology=wind].candidate_mw=3000", *factors, *cap)
+def prepared(case, name, bench):
+    return runs_for(case)[name].prepare(bench)
 
 
-def imported_rts(source, *blocks):
-    planner = gsep.from_rts_gmlc(source).planner.without(gsep.CommitmentBlock)
-    return gsep.reduce_days(planner, days=12).planner.adding(*blocks)
+def facts_of(outcome, verify):
+    if isinstance(outcome, str):
+        return {"words": outcome}
+    if isinstance(outcome, numbers.Real):
+        return {"cost": float(outcome)}
+    facts = {"cost": outcome.cost.total, "gap": outcome.gap, "status": outcome.status, "summary": outcome.summary}
+    return facts | ({"verified": gsep.verify(outcome, line_seconds=0).ok} if verify else {})
 
 
-def by_pypsa(folder, method):
-    from tests.benchmarks.pypsa_side import solve_with_pypsa
-
-    planner = gsep.read_case(folder)
-    return lambda: solve_with_pypsa(planner, method=method, threads=os.cpu_count())
-
-
-def prepared(make_planner, *args):
-    planner = make_planner(*args)
-    return functools.partial(solving, _itself, planner, gap=5e-4)
-
-
-def _itself(planner):
-    return planner
-
-
-def run(label, unit_seconds, prepare, *args, target=""):
-    found = measure(prepare, *args)
-    summary = found.outcome
-    proof = f"{summary['status']}, gap {summary['gap']:.1e}"
-    figures = (
-        f"{found.seconds:.1f}",
-        f"{found.seconds / (unit_seconds or found.seconds):.2f}",
-        target,
-        f"{found.peak_gb:.2f}",
-    )
-    print_row(label, *figures, f"{summary['cost']['total'] / 1e6:.3f}", proof)
-    return found
+def faults_of(run, found, ratio):
+    facts = found.facts
+    faults = [found.failure] * bool(found.failure)
+    faults += [f"takes {ratio:.2f} times {run.over}, not {run.most}"] if run.most and ratio > run.most else []
+    faults += [f"takes {found.peak_gb:.2f} GB, not {run.gb}"] if run.gb and found.peak_gb > run.gb else []
+    faults += ["is not optimal"] * (facts.get("status", "optimal") != "optimal")
+    faults += ["fails verify"] * (not facts.get("verified", True))
+    if run.optimum and "cost" in facts:
+        least, most = run.optimum if isinstance(run.optimum, tuple) else (run.optimum,) * 2
+        cost, rounding = facts["cost"] / 1e6, 1e-6 * most
+        if cost < least - rounding or cost * (1 - facts.get("gap", 0)) > most + rounding:
+            faults.append(f"costs {cost:.3f}, not {run.optimum}")
+    return faults
 
 
-def heading(unit):
-    print_heading("Run", "Seconds", f"Time over {unit}", "Target", "Peak GB", "Cost, millions", "Proof")
+class Table:
+    """Measures runs, and prints a row for each."""
+
+    def __init__(self, arguments, scratch):
+        self._arguments, self._case = arguments, arguments.case.resolve()
+        self._bench = Bench(self._case.parent, arguments.scratch or scratch)
+        self._runs, self.measured, self.remarks = runs_for(self._case.name), {}, {}
+        if arguments.p:
+            self.measured["P"] = Measured(arguments.p)
+
+    def _measure(self, run, most_seconds=None, **options):
+        bench = replace(self._bench, options=options, before=self.measured.get(run.over))
+        describe = partial(facts_of, verify=self._arguments.verify and not options)
+        return measure(partial(prepared, self._case.name, run.name, bench), describe, most_seconds or run.most_seconds)
+
+    def take(self, name):
+        """Measure a run, unless that is done, after those that it is compared with."""
+        if name == "P" and name not in self.measured:
+            self.measured |= {each: self._measure(self._runs[each]) for each in PYPSA}
+            self.measured["P"] = min(map(self.measured.get, PYPSA), key=lambda found: found.seconds)
+            for each in PYPSA:
+                self._print(self._runs[each])
+        elif name not in self.measured:
+            run = self._runs[name]
+            self.take("P")
+            self.take(run.over)
+            self.measured[name] = found = self._measure(run)
+            faults = faults_of(run, found, self._print(run)) + self._faster_methods(run)
+            self.remarks[name] = f"{found.cpu_seconds:.1f} CPU s; {'MISSED: ' + '; '.join(faults) if faults else 'ok'}"
+        return self.measured[name]
+
+    def _faster_methods(self, run):
+        auto = self.measured[run.name]
+        if not (self._arguments.methods and "gap" in auto.facts):
+            return []
+        seconds = auto.seconds / MOST_OVER_THE_BETTER_METHOD
+        found = {method: self._measure(run, seconds, method=method) for method in ("direct", "benders")}
+        faster = {method: each for method, each in found.items() if each.facts.get("status") == "optimal"}
+        return [f"{method} takes only {each.seconds:.1f} s" for method, each in faster.items()]
+
+    def _print(self, run):
+        found, facts = self.measured[run.name], self.measured[run.name].facts
+        ratio, in_p = (found.seconds / self.measured[each].seconds for each in (run.over, "P"))
+        print_row(
+            f"`{run.name}`: {run.about}",
+            f"{found.seconds:.1f}",
+            f"{in_p:.2f} P" if run.over == "P" else f"{ratio:.2f} × `{run.over}`",
+            "" if found.failure else f"{found.peak_gb:.2f}",
+            f"{facts['cost'] / 1e6:,.3f}" if "cost" in facts else found.failure or facts["words"],
+            f"{facts['gap']:.1e}" if "gap" in facts else "",
+        )
+        return ratio
 
 
-def against_pypsa(folder, is_suite):
-    theirs = {method: measure(by_pypsa, folder, method) for method in ("simplex", "ipm")}
-    p = min(found.seconds for found in theirs.values())
-    heading("P")
-    for method, found in theirs.items():
-        figures = f"{found.seconds:.1f}", f"{found.seconds / p:.2f}", "", f"{found.peak_gb:.2f}"
-        print_row(f"PyPSA, {method}, without outages", *figures, f"{found.outcome / 1e6:.3f}", "optimal")
-    ours = run(
-        f"{folder.name} without outages", p, solving, case, folder, WITHOUT_OUTAGES, target=0.2 if is_suite else ""
-    )
-    if not math.isclose(ours.outcome["cost"]["total"], theirs["simplex"].outcome, rel_tol=2e-5):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("case", type=Path)
+    parser.add_argument("--suite", nargs="*", metavar="NAME", help=", ".join(run.name for run in RUNS))
+    parser.add_argument("--verify", action="store_true", help="check each plan, after it is timed")
+    parser.add_argument("--methods", action="store_true", help="see if direct or benders is much faster than auto")
+    parser.add_argument("--p", type=float, metavar="SECONDS", help="take this for P, and do not run PyPSA")
+    parser.add_argument("--scratch", type=Path, metavar="FOLDER", help="keep the cases that are written here")
+    arguments = parser.parse_args()
+    names = ["plain", "case"] if arguments.suite is None else []
+    names += [run.name for run in RUNS if arguments.suite == [] and not run.most_seconds]
+    for pattern in arguments.suite or ():
+        names += fnmatch.filter([run.name for run in RUNS], pattern) or parser.error(f"no run is named {pattern}")
+    with tempfile.TemporaryDirectory() as scratch:
+        table = Table(arguments, Path(scratch))
+        print_heading("Run", "Seconds", "Ratio", "Peak GB", "Cost, millions", "Gap")
+        found = [table.take(name) for name in names]
+    print("", *(f"{name}: {remark}" for name, remark in table.remarks.items()), sep="\n")
+    theirs = table.measured["P"].facts.get("cost")
+    if names[0] == "plain" and theirs and not math.isclose(found[0].facts["cost"], theirs, rel_tol=2e-5):
         raise SystemExit("The two optima differ.")
-    run(f"{folder.name} with every outage", p, solving, case, folder, target=0.5 if is_suite else "")
-    return p
-
-
-def suite(isone8, p):
-    year = isone8.with_name("isone8-year")
-    run("isone8 with line limits", p, solving, case, isone8, "contingency.line_limits=true", target=5)
-    run("rts-gmlc with every outage", p, solving, case, isone8.with_name("rts-gmlc"), target=3)
-    run("isone8-year", p, solving, case, year, target=15)
-
-    heading("the first")
-    few = run("36 days of isone8-year", None, solving, some_days, year, 36)
-    run("360 days", few.seconds, solving, some_days, year, 360, target=10)
-
-    heading("the first")
-    by_benders = functools.partial(solving, method="benders")
-    free = run("isone8 with wind candidates", None, by_benders, with_wind_and_co2, isone8)
-    run(
-        "with CO2 capped at half",
-        free.seconds,
-        by_benders,
-        with_wind_and_co2,
-        isone8,
-        free.outcome["co2_tonnes"] / 2,
-        target=3,
-    )
-
-    heading("the first")
-    source = isone8.parent.parent / "data" / "rts_gmlc"
-    limits = gsep.FrequencyBlock(max_rocof_hz_per_s=1, max_nadir_deviation_hz=0.8)
-    plain = run("RTS-GMLC as imported, 12 days", None, prepared(imported_rts, source))
-    both = prepared(imported_rts, source, gsep.CommitmentBlock(), limits)
-    run("with linear commitment, 1 Hz/s and 0.8 Hz", plain.seconds, both, target=5)
+    return any("MISSED" in remark for remark in table.remarks.values())
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("case", type=Path)
-    parser.add_argument("--suite", action="store_true")
-    arguments = parser.parse_args()
-    unit = against_pypsa(arguments.case.resolve(), arguments.suite)
-    if arguments.suite:
-        suite(arguments.case.resolve(), unit)
+    raise SystemExit(main())
