@@ -13,18 +13,21 @@ import numpy as np
 from gsep.methods.descent import Descent, is_within
 from gsep.methods.linking import Linking
 from gsep.methods.master import Master
+from gsep.methods.misses import Misses, Point
 from gsep.methods.partition import Duals
 from gsep.methods.piece import Piece
 from gsep.methods.pool import Pool
 from gsep.methods.run import LP_GAP, Run, Stopped
+from gsep.methods.sample import Sample
 from gsep.methods.search import Search
 from gsep.methods.subproblem import Answer, Integers, Request
 from gsep_solvers import Bounds, SolverSettings, Status, relative_gap
 from gsep_solvers.conic import Rows
 
-_FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 15, 40
-_FEWEST_TO_PROBE = 100
-_POLISHING_SOLVES = 165
+_FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 6, 40  # a third of the subproblems, but at least two
+_SAMPLING_ERROR = 2  # times its gap: about what a plan for the sample loses on all
+_FEWEST_TO_PROBE = 100  # with fewer, a twelfth of them tells too little
+_POLISHING_SOLVES = 165  # of subproblems: a second or two
 _AS_GOOD_AS_UNLIMITED = 999_000  # people write 999999 or 1e9 for no limit
 _WIDEST_GAP_WITH_PRICES = 0.01  # further from the optimum, the master's duals say little about the incumbent
 _QUICK_SECONDS, _SHARE_FOR_SPARES = 0.5, 0.1  # a spare plan is fetched if that is quick, or a small share of the time
@@ -44,16 +47,17 @@ class Benders(Search):
         known_spans = span[is_limited & ~linking.is_budget]
         typical = float(np.median(known_spans)) if known_spans.size else 100.0
         scale = np.where(is_limited, span, typical)
-        self._descent = Descent(self._master, self._try, scale, replace(run.limits, gap=run.gap))
+        self._descent = Descent(self._master, self._try, Misses(linking), scale, replace(run.limits, gap=run.gap))
         # With all built that may be, and nothing retired, the subproblems are most likely to be feasible.
         least = np.maximum(columns.lower, 0)
         self.incumbent = np.where(columns.cost < 0, least, np.minimum(columns.upper, least + scale))
         self._number, self._integers = 0, Integers.RELAXED
         self._requests: list[Request] = []
-        self._misses = np.zeros(self._master.subproblem_count)
+        self._errors = np.zeros(self._master.subproblem_count)
         self._is_stale = True  # whether `cost` predates a change of the model
         self._duals: list[Duals] | None = None
-        self._saved: tuple[Master, np.ndarray, float] | None = None
+        self._start_point: Point | None = None
+        self._saved: tuple[Master, np.ndarray] | None = None
         self._next_spare = 0.0 if pool.can_lose_pieces else math.inf
 
     def optimise(self, gap: float) -> None:
@@ -91,34 +95,37 @@ class Benders(Search):
         self.incumbent = descent.nearest(point, self._bounds)
         if master.subproblem_count >= _FEWEST_TO_PROBE:
             descent.probe = self._probe
-        if point.size and not is_budget.any() and master.subproblem_count >= _FEWEST_TO_SAMPLE:
+        if point.size and master.subproblem_count >= _FEWEST_TO_SAMPLE:
             self._start_from_a_sample(min(master.subproblem_count // 3, _LARGEST_SAMPLE))
 
     def _start_from_a_sample(self, size: int) -> None:
-        """Plan on a few subproblems, and go on from there with all."""
+        """Plan on a few subproblems, and go on from there with all. The first steps are the slowest."""
         answers = self._solve(self.incumbent)
-        self._count(self.incumbent, answers)
-        stands_for = _stratified(answers, self._linking.weights, size)
-        sample = np.array(sorted(stands_for))
-        master = Master(self._linking, self._solver, len(sample))
+        first = self._count(self.incumbent, answers)
+        sample = Sample(self._linking, answers, size)
+        if not (first.is_feasible and sample.is_possible):
+            return
+        master = Master(self._linking, self._solver, len(sample.chosen))
+        master.add_rows(sample.ties)
 
-        def evaluate(iterate: np.ndarray) -> float:
+        def evaluate(iterate: np.ndarray) -> Point:
             self._report(" on a sample")
-            found = self._solve(iterate, only=sample)
-            self._master.add_cuts(iterate, found, sample)
-            scaled = [answer.times(stands_for[each]) for answer, each in zip(found, sample, strict=True)]
-            return master.add_cuts(iterate, scaled)
+            found = self._solve(iterate, only=sample.chosen)
+            self._master.add_cuts(found, sample.chosen)
+            master.add_cuts(scaled := sample.scaled(found), np.arange(len(found)))
+            return Point.of(iterate, master.cost_of(iterate), scaled)
 
         # A larger sample is worth solving more finely, and ends nearer to the optimum.
         descent, gap = replace(self._descent, master=master, evaluate=evaluate, probe=None), 0.25 / size**2
-        best = self.incumbent
+        best = first
         with contextlib.suppress(Stopped):  # whatever stops the sample, the whole problem has the last word
-            for centre, cost, lowest in descent.steps(best, evaluate(best), self._bounds):
-                best = centre
-                if is_within(cost, lowest, gap):
+            start = evaluate(descent.nearest(first.values, self._bounds))
+            for _, lowest in descent.steps(start, self._bounds, 0):
+                best = descent.centre
+                if is_within(best.cost, lowest, gap):
                     break
-        self._descent.radius = min(self._descent.radius, 8 / size**2)
-        self._try(best)
+        self._descent.most_promised = _SAMPLING_ERROR * gap * max(abs(best.cost), 1.0)
+        self._start_point = self._try(best.values)
 
     def _report(self, remark: str = "") -> None:
         is_true_cost = not (self.awaits_review or self.has_integer_operation)
@@ -126,10 +133,10 @@ class Benders(Search):
 
     def _probe(self, iterate: np.ndarray) -> float:
         """Solve the subproblems that the master last got most wrong."""
-        worst = np.sort(np.argsort(-self._misses, kind="stable")[: self._master.subproblem_count // 12])
+        worst = np.sort(np.argsort(-self._errors, kind="stable")[: self._master.subproblem_count // 12])
         answers = self._solve(iterate, only=worst)
-        missed = self._master.misses(iterate, answers, worst)
-        self._master.add_cuts(iterate, answers, worst)
+        missed = np.array([each.cost for each in answers]) - self._master.estimates(iterate)[worst]
+        self._master.add_cuts(answers, worst)
         return float(missed.sum())
 
     def _solve(self, iterate: np.ndarray, *, only: np.ndarray | None = None, gap: float | None = None) -> list[Answer]:
@@ -138,39 +145,41 @@ class Benders(Search):
         linking, limits = self._linking, replace(self.run.limits, gap=self._descent.limits.gap if gap is None else gap)
         integers = self._integers if gap is None else Integers.SEARCHED
         only = np.arange(len(linking.weights)) if only is None else only
-        self._requests = [
-            Request(iterate[columns], limits, integers, only[(only >= own.start) & (only < own.stop)] - own.start)
-            for columns, own in zip(linking.column_places, linking.subproblems, strict=True)
-        ]
+        misses, self._requests = self._descent.misses, []
+        for columns, own in zip(linking.column_places, linking.subproblems, strict=True):
+            which = only[(only >= own.start) & (only < own.stop)] - own.start
+            prices = None if misses.prices is None else misses.prices[columns]
+            self._requests.append(Request(iterate[columns], limits, integers, which, prices, misses.are_cut_off))
         self.run.begin(f"benders, iterate {self._number}", len(only), "subproblems")
         by_piece = zip(self.pool.call_each(Piece.solve, self._requests), linking.column_places, strict=True)
         answers = [replace(each, columns=places[each.columns]) for own, places in by_piece for each in own]
         for answer in answers:
-            if not math.isfinite(answer.cost):  # not even another iterate would help
+            if not (answer.optimality or answer.feasibility):  # not even another iterate would help
                 raise Stopped(answer.status)
         return answers
 
-    def _try(self, iterate: np.ndarray) -> float:
-        cost = self._count(iterate, self._solve(iterate))
-        if math.isinf(cost):
+    def _try(self, iterate: np.ndarray) -> Point:
+        point = self._count(iterate, self._solve(iterate))
+        if math.isinf(self.cost):
             self._report(" is infeasible")
-        return cost
+        return point
 
-    def _count(self, iterate: np.ndarray, answers: list[Answer]) -> float:
-        """Add an iterate's cuts, and accept it if it is the cheapest yet that builds whole units. Returns its cost."""
-        self._misses = self._master.misses(iterate, answers, np.arange(len(answers)))
-        cost, whole = self._master.add_cuts(iterate, answers), iterate[self._master.columns.integer]
-        if cost < self.cost and np.allclose(whole, np.round(whole), rtol=0, atol=1e-9):
+    def _count(self, iterate: np.ndarray, answers: list[Answer]) -> Point:
+        """Add an iterate's cuts, and accept it if it is the cheapest yet that builds whole units."""
+        self._errors = np.array([each.cost for each in answers]) - self._master.estimates(iterate)
+        self._master.add_cuts(answers, np.arange(len(answers)))
+        point, whole = Point.of(iterate, self._master.cost_of(iterate), answers), iterate[self._master.columns.integer]
+        if point.is_feasible and point.cost < self.cost and np.allclose(whole, np.round(whole), rtol=0, atol=1e-9):
             if self._is_stale or not np.array_equal(whole, self.incumbent[self._master.columns.integer]):
                 self._duals = None
             self.incumbent, self._is_stale = iterate, False
-            self.accept(self._requests, cost)
+            self.accept(self._requests, point.cost)
             self.has_unreviewed_point = self._integers is Integers.HELD or not self.has_integer_operation
             if self.has_unreviewed_point and (started := time.monotonic()) >= self._next_spare:
                 self.keep_as_spare()
                 seconds = time.monotonic() - started
                 self._next_spare = started + (seconds > _QUICK_SECONDS) * seconds / _SHARE_FOR_SPARES
-        return cost
+        return point
 
     def _descend(self, gap: float, whole_units: np.ndarray | None = None, most_iterates: float = math.inf) -> None:
         """Optimise until the best iterate is within the gap, or cannot beat `cost`.
@@ -181,9 +190,11 @@ class Benders(Search):
         start = self.incumbent if whole_units is None else whole_units
         if whole_units is not None:
             bounds = np.where(integer, start, bounds[0]), np.where(integer, start, bounds[1])
-        is_known = not self._is_stale and np.array_equal(start, self.incumbent)
+        known = Point(start, self.cost) if not self._is_stale and np.array_equal(start, self.incumbent) else None
+        first, self._start_point = self._start_point or known or self._try(start), None
         gives_duals = whole_units is not None or not integer.any()
-        for centre, cost, lowest in self._descent.steps(start, self.cost if is_known else self._try(start), bounds):
+        for best, lowest in self._descent.steps(first, bounds, gap, known):
+            centre, cost = best.values, best.cost
             if whole_units is None and self._integers is Integers.RELAXED:
                 self.raise_bound(lowest.bound)
             self._report()
@@ -198,7 +209,7 @@ class Benders(Search):
         integer, tried = self._master.columns.integer, set()
         self._descend(max(gap, 1e-4))
         while True:
-            chosen = self._master.solve("bound", self._bounds, replace(self.run.limits, gap=gap / 4), relaxed=False)
+            chosen = self._master.solve(self._bounds, replace(self.run.limits, gap=gap / 4), relaxed=False)
             self.raise_bound(min(chosen.bound, self.cost))
             if not chosen.has_point:
                 raise Stopped(chosen.status)
@@ -256,20 +267,11 @@ class Benders(Search):
 
     def restrict(self) -> None:
         super().restrict()
-        self._saved = self._master.copy(), self.incumbent, self._descent.radius
+        self._saved = self._master.copy(), self.incumbent
 
     def lift_restriction(self, *, keep_point: bool = False) -> None:
         assert self._saved
         super().lift_restriction(keep_point=keep_point)
-        (self._master, incumbent, self._descent.radius), self._saved = self._saved, None
+        (self._master, incumbent), self._saved = self._saved, None
         self.incumbent, self._descent.master = self.incumbent if keep_point else incumbent, self._master
         self._is_stale = True
-
-
-def _stratified(answers: list[Answer], weights: np.ndarray, size: int) -> dict[int, float]:
-    """Some subproblems, each with how many it stands for among those of like cost. The dearest stand for the fewest."""
-    costs = np.array([answer.cost if answer.status is Status.OPTIMAL else np.inf for answer in answers])
-    skew = max(1, 0.75 * math.log(len(answers) / size))
-    edges = np.unique(np.round(np.linspace(0, 1, size + 1) ** skew * len(answers)).astype(int))
-    strata = np.split(np.argsort(-costs / weights, kind="stable"), edges[1:-1])
-    return {int(each[len(each) // 2]): weights[each].sum() / weights[each[len(each) // 2]] for each in strata}

@@ -1,74 +1,127 @@
-"""Cutting planes steadied by a trust region around the incumbent."""
+"""The level-set method: the next iterate is the nearest to the best so far that the master promises to be cheaper.
+
+It is asked to promise a share of the gap (Lemaréchal, Nemirovskii and Nesterov 1995; Pecci and Jenkins 2025).
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gsep.methods.master import Master
+from gsep.methods.misses import Misses, Point
 from gsep.methods.run import Stopped
 from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 
-_LARGEST_RADIUS = 1e9
-_LEAST_PROMISE = 0.002  # of the gap
-_MOST_PROBES = 6
-_MOST_IDLE_ITERATES, _MOST_INFEASIBLE_ITERATES, _MOST_STALLS = 30, 2000, 10
-_UNMEASURABLE = 1e-8
+_LEAST_SHARE, _MOST_SHARE, _SHARE_STEP = 0.25, 0.7, 1.4  # measured: larger shares often fail, and slowly
+_WELL_KEPT, _FULLY_KEPT = 0.6, 0.99  # of a promise
+_NEAR_GAP, _FINEST_GAP = 1e-2, 1e-7  # within the first the master's optimum may be tried, and within the second it is
+_BOTTOMLESS = 1e9  # times the first cost
+_MOST_PROBES, _PROBE_SHARE = 6, 0.2  # of a promise: an iterate whose probe finds more error is not worth a round
+_MOST_IDLE_ITERATES, _MOST_INFEASIBLE_ITERATES, _MOST_STALLS = 30, 2000, 10  # only rounding gets this far
+_UNMEASURABLE = 1e-8  # a tenth of the solvers' tolerance
+_STALE = 3  # the best plan is mended once it lies this many gaps above the best point with misses
 
 
 @dataclass(eq=False)
 class Descent:
-    """`evaluate` gives an iterate's cost, inf if it is infeasible, and adds its cuts to the master.
+    """`evaluate` solves the subproblems at an iterate, and adds their cuts to the master.
 
-    `probe` does so for a few subproblems, and says by how much the master underestimated them. It is far cheaper, and
-    weeds out poor iterates first.
+    `probe` does so for a few, and says by how much the master underestimated them. It is far cheaper, and weeds out
+    poor iterates first.
     """
 
     master: Master
-    evaluate: Callable[[np.ndarray], float]
-    scale: np.ndarray  # the box reaches radius × scale
+    evaluate: Callable[[np.ndarray], Point]
+    misses: Misses
+    scale: np.ndarray  # of each linking variable
     limits: Limits
-    radius: float = 0.2
     probe: Callable[[np.ndarray], float] | None = None
+    centre: Point = field(init=False)  # the cheapest point, if misses are paid for
+    share: float = 0.5
+    most_promised: float = math.inf  # holds steps back while the bound is far too low
 
     def nearest(self, point: np.ndarray, bounds: Bounds) -> np.ndarray:
         """The nearest point that is not known to be infeasible."""
+        point = np.asarray(np.clip(point, *bounds))
+        if self.master.allows(point):
+            return point
         found = self.master.nearest(point, self.scale, bounds, self.limits)
         if not found.has_point:
             raise Stopped(found.status)
         return np.asarray(np.clip(found.values[: len(point)], *bounds))
 
-    def steps(self, centre: np.ndarray, cost: float, bounds: Bounds) -> Iterator[tuple[np.ndarray, float, Solved]]:
-        """From an evaluated centre, yield the best point, its cost and the master's optimum, until nothing improves."""
-        if not math.isfinite(cost):
-            centre, cost = self._first_feasible(centre, bounds)
-        gap, idle, probes = math.inf, 0, 0
+    def steps(
+        self, start: Point, bounds: Bounds, aim: float, known: Point | None = None
+    ) -> Iterator[tuple[Point, Solved]]:
+        """Yield the best feasible point and the master's optimum, until nothing improves. The caller aims at a gap."""
+        best = _cheaper(known or start, start) if start.is_feasible else known or self._first_feasible(start, bounds)
+        self.misses.allow(best.cost, self.scale)
+        size = max(abs(best.cost), 1.0)
+        self.most_promised = min(self.most_promised, size)
+        centre = latest = _cheaper(best, start)
+        gap, idle, probes, kept, was_mended = math.inf, 0, 0, 0.0, False
         while idle < _MOST_IDLE_ITERATES:
-            lowest = self.master.solve("bound", bounds, self.limits)
+            lowest = self.master.solve(bounds, self.limits)
             if lowest.status is not Status.UNBOUNDED and not lowest.has_point:
                 raise Stopped(lowest.status)
-            yield centre, cost, lowest
-            idle = idle + 1 if lowest.has_point and cost - lowest.bound > gap - 1e-11 * abs(cost) else 0
-            gap = cost - lowest.bound
-            step = self._step(centre, cost, bounds, gap)
-            iterate = np.clip(step.values[: len(centre)], *bounds)
-            if self.probe and probes < _MOST_PROBES and self.probe(iterate) > (cost - step.cost) / 5:
-                probes += 1
-                continue
-            iterate_cost, probes = self.evaluate(iterate), 0
-            achieved = (cost - iterate_cost) / max(cost - step.cost, 1e-12)
-            if achieved > 0.5 and (np.abs(iterate - centre) >= 0.99 * self.radius * self.scale).any():
-                self.radius *= 2
-            elif achieved < -1 and math.isfinite(iterate_cost):
-                self.radius /= 2
-            if iterate_cost < cost:
-                centre, cost = iterate, iterate_cost
+            if not lowest.has_point and best.cost < -_BOTTOMLESS * size:
+                raise Stopped(Status.UNBOUNDED)
+            self.centre = centre
+            yield best, lowest
+            is_stale = best.cost - centre.cost > _STALE * (centre.cost - lowest.bound)
+            if centre.mended is not None and is_stale and not (self.misses.are_cut_off or was_mended):
+                iterate, centre = self.nearest(centre.mended, bounds), replace(centre, mended=None)
+                latest, was_mended = self.evaluate(iterate), True
+            else:
+                while not centre.is_feasible and is_within(centre.cost, lowest, aim / 2):
+                    centre, gap = _cheaper(best, self.misses.raise_prices(centre)), math.inf
+                has_closed = centre.cost - lowest.bound < gap - 1e-11 * size or (not lowest.has_point and kept > 0)
+                gap, idle = centre.cost - lowest.bound, 0 if has_closed else idle + 1
+                self.master.drop_slack_cuts([centre.values, best.values, latest.values], lowest)
+                iterate = self._step(centre, lowest, bounds, is_trusted=kept > _FULLY_KEPT)
+                promised = centre.cost - self.master.estimate(iterate)
+                if self.probe and probes < _MOST_PROBES and self.probe(iterate) > _PROBE_SHARE * promised:
+                    probes, kept = probes + 1, 0.0
+                    continue
+                latest, probes, was_mended = self.evaluate(iterate), 0, False
+                kept = (centre.cost - latest.cost) / max(promised, 1e-12)
+                self._learn(kept, promised)
+            best = _cheaper(best, latest) if latest.is_feasible else best
+            centre = _cheaper(best, _cheaper(centre, latest))
 
-    def _first_feasible(self, iterate: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, float]:
-        move, stalls = np.zeros(len(iterate)), 0
+    def _step(self, centre: Point, lowest: Solved, bounds: Bounds, *, is_trusted: bool) -> np.ndarray:
+        gap, furthest = centre.cost - lowest.bound, lowest.values[: len(centre.values)]
+        if is_within(centre.cost, lowest, _NEAR_GAP if is_trusted else _FINEST_GAP):
+            return np.asarray(np.clip(furthest, *bounds))
+        promise = min(self.share * gap, self.most_promised)
+        # Near an optimum the cost is about quadratic, so moves shrink with the root of the promise.
+        reach = self.scale * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5
+        found = self.master.within_level(centre.values, centre.cost - promise, reach, bounds, self.limits)
+        if found is None and not lowest.has_point:
+            raise Stopped
+        if found is None:  # by convexity, this point is within the level too
+            found = centre.values + promise / gap * (furthest - centre.values)
+        return self.nearest(found, bounds)
+
+    def _learn(self, kept: float, promised: float) -> None:
+        """Ask for more after a promise that was kept, and for less after one that made things worse."""
+        if kept > _WELL_KEPT:
+            self.share = min(self.share * _SHARE_STEP, _MOST_SHARE)
+        elif kept < 0:
+            self.share = max(self.share / _SHARE_STEP, _LEAST_SHARE)
+        self.most_promised = max(self.most_promised, (4 if kept > _WELL_KEPT else 1) * promised)
+
+    def _first_feasible(self, start: Point, bounds: Bounds) -> Point:
+        iterate, move, stalls = start.values, np.zeros(len(start.values)), 0
+        if start.mended is not None and start.paid:
+            iterate = self.nearest(start.mended, bounds)
+            if (point := self.evaluate(iterate)).is_feasible:
+                return point
+        self.misses.are_cut_off = True
         for _ in range(_MOST_INFEASIBLE_ITERATES):
             needed = self.nearest(iterate, bounds) - iterate
             if np.abs(needed).max(initial=0) > _UNMEASURABLE:
@@ -78,23 +131,13 @@ class Descent:
             else:
                 break
             iterate = self.nearest(iterate + move, bounds)
-            if math.isfinite(cost := self.evaluate(iterate)):
-                return iterate, cost
-        raise Stopped(Status.NO_POINT)
+            if (point := self.evaluate(iterate)).is_feasible:
+                return point
+        raise Stopped
 
-    def _step(self, centre: np.ndarray, cost: float, bounds: Bounds, gap: float) -> Solved:
-        """The master's best point in the box, which grows until it promises a fair part of the gap."""
-        wanted = _LEAST_PROMISE * gap if math.isfinite(gap) else 1e-7 * abs(cost)
-        while self.radius < _LARGEST_RADIUS:
-            reach = self.radius * self.scale
-            box = np.maximum(bounds[0], centre - reach), np.minimum(bounds[1], centre + reach)
-            step = self.master.solve("step", box, self.limits)
-            if step.has_point and cost - step.cost >= wanted:
-                return step
-            if step.status is Status.NO_POINT:
-                break
-            self.radius *= 2
-        raise Stopped(Status.UNBOUNDED if self.radius >= _LARGEST_RADIUS and math.isinf(gap) else Status.NO_POINT)
+
+def _cheaper(first: Point, second: Point) -> Point:
+    return second if second.cost < first.cost else first
 
 
 def is_within(cost: float, lowest: Solved, gap: float) -> bool:

@@ -11,7 +11,6 @@ from gsep.methods.piece import Piece
 from gsep.methods.run import Stopped
 from gsep.methods.search import Search
 from gsep.methods.subproblem import Integers, Request
-from gsep_solvers import Status
 
 
 class Direct(Search):
@@ -24,10 +23,10 @@ class Direct(Search):
         requests = [Request(np.zeros(0), limits, Integers.SEARCHED)]
         [[answer]] = self.pool.call_each(Piece.solve, requests)
         self.raise_bound(answer.bound)
-        if answer.status not in (Status.OPTIMAL, Status.FEASIBLE):
+        if not answer.optimality:
             raise Stopped(answer.status)
         self.accept(requests, answer.cost)
-        self._duals = Duals([answer.duals], np.zeros(0))
+        self._duals = Duals([answer.optimality.duals], np.zeros(0))
 
     def _watch(self, cost: float, bound: float) -> None:
         self.run.report(self.stage, cost, bound)

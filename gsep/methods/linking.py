@@ -23,6 +23,7 @@ class MasterPart:
     keys: Sequence[Key]
     columns: Columns
     is_budget: np.ndarray
+    users: np.ndarray  # how many subproblems hold each column
     is_defined: np.ndarray  # the budgets that one of this piece's rows defines, and that may so be left free
     rows: Rows
     offset: float
@@ -43,7 +44,9 @@ class Linking:
         self.keys, count = list(places), len(places)
         self.columns = Columns.continuous(np.zeros(count), -np.inf)
         self.is_budget, self.is_defined = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+        self.users = np.zeros(count, dtype=int)
         for part, own in zip(parts, self.column_places, strict=True):
+            self.users[own] += part.users
             self.columns.cost[own] += part.columns.cost
             self.columns.lower[own] = np.maximum(self.columns.lower[own], part.columns.lower)
             self.columns.upper[own] = np.minimum(self.columns.upper[own], part.columns.upper)
@@ -54,7 +57,15 @@ class Linking:
         self.weights = np.concatenate([part.subproblem_weights for part in parts])
         ends = np.cumsum([len(part.subproblem_weights) for part in parts]).tolist()
         self.subproblems = [range(start, end) for start, end in itertools.pairwise([0, *ends])]
+        self.recipes = np.concatenate([np.full(len(part.subproblem_weights), part.sections[0]) for part in parts])
         self.rows, self.row_places = self.joined([part.rows for part in parts])
+
+    @property
+    def chains_days(self) -> bool:
+        """Whether days hand something on, such as a level: they then have linking variables beside `m.yearly`'s."""
+        is_own = (self.users > 0) & (self.users <= 2) & (self.users < len(self.weights) / 2)
+        is_unnamed = np.array([not key.block for key in self.keys], dtype=bool)
+        return bool((is_own & (~self.is_budget | is_unnamed)).any())
 
     def joined(self, parts: Sequence[Rows]) -> tuple[Rows, list[np.ndarray]]:
         """Each piece's rows over the master's columns, without those that another piece has; and their places."""

@@ -1,11 +1,10 @@
-"""The Benders master: the yearly decisions, and a piecewise linear estimate of each subproblem's cost."""
+"""The Benders master: the linking variables, and a piecewise linear estimate of each subproblem's cost."""
 
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,121 +13,169 @@ import scipy.sparse as sp
 from gsep.methods.linking import Linking
 from gsep.methods.partition import Duals
 from gsep.methods.subproblem import Answer
-from gsep_solvers import Bounds, Limits, Solved, SolverSettings, Status
-from gsep_solvers.conic import EAGER, Columns, Rows, widened
+from gsep_solvers import Bounds, Limits, Solved, SolverSettings
+from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Rows, widened
+from gsep_solvers.interior import nearest_point
 from gsep_solvers.lazy import LazySolver
 
 _NEGLIGIBLE_SLOPE = 1e-9  # HiGHS would drop it anyway, but leave the cut off its iterate
-
-
-@dataclass(frozen=True, eq=False)
-class _Cuts:
-    """The rows that one iterate gave."""
-
-    rows: slice
-    subproblems: np.ndarray
-    is_on_cost: np.ndarray
-    duals: list[np.ndarray]
+_MOST_SLACK_ROUNDS = 20  # a cut that has not counted for so long is dropped
+_HOLDS = 1e-8  # a tenth of the solvers' tolerance
+_DUST = 1e-4  # of a move's reach: an interior point comes no nearer to a bound
+_SHARE_TO_DROP = 0.25  # of all rows: each drop costs a cold start
+# What is known of each row. The master's own rows have no subproblem.
+_ROW = np.dtype([("subproblem", int), ("is_on_cost", bool), ("slack_rounds", int), ("duals", object)])
 
 
 class Master:
+    """Its columns are the linking variables, and then each subproblem's estimate, in a unit of money of their own."""
+
     def __init__(self, linking: Linking, solver: SolverSettings, subproblem_count: int | None = None) -> None:
-        self._linking, self._settings, self._rows = linking, solver, linking.rows
-        self.columns, self.offset = linking.columns, linking.offset
-        self.subproblem_count = subproblem_count or len(linking.weights)
-        self._solvers: dict[str, LazySolver] = {}
-        self._money_unit = 1.0
-        self._is_estimated = np.zeros(self.subproblem_count, dtype=bool)
-        self._cuts: list[_Cuts] = []
+        self._linking, self._settings = linking, solver
+        self.columns, self.subproblem_count = linking.columns, subproblem_count or len(linking.weights)
+        self._width = len(self.columns) + self.subproblem_count
+        self._rows, self._about = Rows.stacked([linking.rows[:0]], self._width), np.zeros(0, _ROW)
+        self._solver: LazySolver | None = None
+        self._money_unit = 0.0
+        self.add_rows(linking.rows)
 
     def copy(self) -> Master:
         twin = copy.copy(self)
-        twin._solvers = {purpose: solver.copy() for purpose, solver in self._solvers.items()}
-        twin._cuts = list(self._cuts)
+        twin._solver, twin._about = self._solver and self._solver.copy(), self._about.copy()
         return twin
 
     def cost_of(self, iterate: np.ndarray) -> float:
-        return float(self.columns.cost @ iterate + self.offset)
+        """That of the linking variables alone."""
+        return float(self.columns.cost @ iterate + self._linking.offset)
 
-    def add_rows(self, rows: Rows) -> None:
+    def add_rows(self, rows: Rows, about: np.ndarray | None = None) -> None:
         if len(rows):
-            self._rows = Rows.stacked([self._rows, rows], max(rows.matrix.shape[1], self._rows.matrix.shape[1]))
-            for solver in self._solvers.values():
-                solver.extend(rows)
+            about = np.array([(-1, False, 0, None)] * len(rows), _ROW) if about is None else about
+            self._rows, self._about = Rows.stacked([self._rows, rows], self._width), np.append(self._about, about)
+            if self._solver:
+                self._solver.extend(rows)
 
-    def add_cuts(self, iterate: np.ndarray, answers: Sequence[Answer], subproblems: np.ndarray | None = None) -> float:
-        """Add a cut for each subproblem, or for some: on its cost, or against the iterate if that was infeasible.
-
-        Returns the iterate's cost, as far as these answers tell it.
-        """
-        subproblems = np.arange(self.subproblem_count) if subproblems is None else subproblems
-        costs = np.array([answer.cost for answer in answers])
-        is_feasible = np.array([answer.status is Status.OPTIMAL for answer in answers])
-        if not self._cuts:
+    def add_cuts(self, answers: Sequence[Answer], subproblems: np.ndarray) -> None:
+        """Add the optimality and feasibility cuts of some subproblems."""
+        found = [
+            (answer, cut, (subproblem, cut is answer.optimality, 0, cut.duals))
+            for answer, subproblem in zip(answers, subproblems.tolist(), strict=True)
+            for cut in (answer.optimality, answer.feasibility)
+            if cut
+        ]
+        about, values = np.array([each for _, _, each in found], _ROW), np.array([cut.value for _, cut, _ in found])
+        is_on_cost, owner, count = about["is_on_cost"], about["subproblem"], len(found)
+        if not self._money_unit:
             investments = np.abs(self.columns.cost[self.columns.cost != 0])
             typical = np.median(investments) if investments.size else 1.0
-            self._money_unit = max(np.abs(costs[is_feasible]).sum() / 1e4, typical / 10, 1e-2) / len(answers)
-        divisor = np.where(is_feasible, self._money_unit, 1.0)
-        starts = np.cumsum([0, *(len(answer.columns) for answer in answers)])
-        slopes, columns, used = (
-            np.concatenate([getattr(answer, name) for answer in answers]) for name in ("slopes", "columns", "used")
-        )
-        cut = np.repeat(np.arange(len(answers)), np.diff(starts))
-        slopes = slopes / divisor[cut]
+            self._money_unit = max(np.abs(values[is_on_cost]).sum() / 1e4, typical / 10, 1e-2) / len(answers)
+        divisor, lengths = np.where(is_on_cost, self._money_unit, 1.0), [len(each.columns) for each, _, _ in found]
+        row = np.repeat(np.arange(count), lengths)
+        slopes = np.concatenate([cut.slopes for _, cut, _ in found]) / divisor[row]
         slopes[np.abs(slopes) < _NEGLIGIBLE_SLOPE] = 0
-        on_capacities = sp.csr_array((slopes, columns, starts), shape=(len(answers), len(self.columns)))
-        on_estimate = sp.csr_array(
-            (-1.0 * is_feasible, (np.arange(len(answers)), subproblems)), (len(answers), self.subproblem_count)
-        )
-        matrix = sp.hstack([on_capacities, on_estimate], format="csr")
+        columns, used = (np.concatenate([getattr(each, name) for each, _, _ in found]) for name in ("columns", "used"))
+        places = np.append(row, np.arange(count)), np.append(columns, len(self.columns) + owner)
+        matrix = sp.csr_array((np.append(slopes, -1.0 * is_on_cost), places), (count, self._width))
         matrix.eliminate_zeros()
-        rhs = np.bincount(cut, slopes * used, len(answers)) - costs / divisor
-        rows = slice(len(self._rows), len(self._rows) + len(answers))
-        self._cuts.append(_Cuts(rows, subproblems, is_feasible, [answer.duals for answer in answers]))
-        # Each subproblem's first cut is always in, since without one its estimate has no lower limit.
-        self.add_rows(Rows.plain(matrix, rhs, group=np.where(self._is_estimated[subproblems], subproblems, EAGER)))
-        self._is_estimated = self._is_estimated | np.isin(np.arange(self.subproblem_count), subproblems[is_feasible])
-        return self.cost_of(iterate) + float(costs.sum()) if is_feasible.all() else math.inf
+        rhs = np.bincount(row, slopes * used, count) - values / divisor
+        self.add_rows(Rows.plain(matrix, rhs, group=self._groups(about, self._about)), about)
 
-    def misses(self, iterate: np.ndarray, answers: Sequence[Answer], subproblems: np.ndarray) -> np.ndarray:
-        """By how much the cuts so far underestimate what each of some subproblems has answered."""
-        estimates, point = np.full(self.subproblem_count, -np.inf), np.zeros(self._rows.matrix.shape[1])
-        point[: len(iterate)] = iterate
-        by_row = (self._rows.matrix @ point - self._rows.rhs) * self._money_unit
-        for cuts in self._cuts:
-            np.maximum.at(estimates, cuts.subproblems[cuts.is_on_cost], by_row[cuts.rows][cuts.is_on_cost])
-        return np.asarray(
-            [answer.cost if answer.status is Status.OPTIMAL else np.inf for answer in answers] - estimates[subproblems]
-        )
+    @staticmethod
+    def _groups(about: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        """Cuts stay out until they are violated; but not a subproblem's first, without which it has no lower limit."""
+        is_later = np.isin(about["subproblem"], earlier["subproblem"][earlier["is_on_cost"]])
+        return np.where(is_later, about["subproblem"], EAGER)
 
-    def solve(self, purpose: str, bounds: Bounds, limits: Limits, *, relaxed: bool = True) -> Solved:
-        """Minimise the estimated cost. Each purpose has its own solver, which so starts near its next answer."""
-        count = self.subproblem_count
-        if purpose not in self._solvers:
-            columns = Columns.joined([self.columns, Columns.continuous(np.full(count, self._money_unit), -np.inf)])
-            self._solvers[purpose] = LazySolver(
-                self._settings, columns, Rows.stacked([self._rows], len(columns)), self.offset
-            )
-        lower, upper = (
-            np.concatenate([bounds[0], np.full(count, -np.inf)]),
-            np.concatenate([bounds[1], np.full(count, np.inf)]),
-        )
-        return self._solvers[purpose].solve(limits, bounds=(lower, upper), relaxed=relaxed)
+    def estimates(self, point: np.ndarray) -> np.ndarray:
+        """The least that each subproblem costs at a point, as far as the cuts tell."""
+        heights, cuts = self._heights(point), self._about["is_on_cost"]
+        estimates = np.full(self.subproblem_count, -np.inf)
+        np.maximum.at(estimates, self._about["subproblem"][cuts], heights[cuts] * self._money_unit)
+        return estimates
+
+    def estimate(self, point: np.ndarray) -> float:
+        return self.cost_of(point) + float(self.estimates(point).sum())
+
+    def allows(self, point: np.ndarray) -> bool:
+        """Whether a point surely keeps the master's own rows and its feasibility cuts."""
+        heights, kind = self._heights(point), self._rows.kind
+        excess = np.where(kind == EQUAL, np.abs(heights), heights)[~self._about["is_on_cost"]]
+        return bool((kind <= AT_MOST).all() and (excess <= _HOLDS * self._amount(point)).all())
+
+    @staticmethod
+    def _amount(point: np.ndarray) -> float:
+        """What a tolerance is a share of: less than 1 in a tiny system, and never below the rounding of a huge one."""
+        largest = float(np.abs(point).max(initial=0))
+        return max(min(1.0, largest), 1e-6 * largest)
+
+    def _heights(self, point: np.ndarray) -> np.ndarray:
+        return np.asarray(self._rows.matrix @ np.append(point, np.zeros(self.subproblem_count)) - self._rows.rhs)
+
+    def drop_slack_cuts(self, points: Sequence[np.ndarray], lowest: Solved) -> None:
+        """Count a round. An optimality cut is slack unless it holds up the bound, or is the highest at some point."""
+        if not lowest.has_point:
+            return
+        about, counts = self._about, np.zeros(len(self._about), dtype=bool)
+        counts[: len(lowest.row_duals)] = lowest.row_duals[: len(about)] != 0
+        for point in points:
+            highest = self.estimates(point)[about["subproblem"]]
+            counts |= self._heights(point) * self._money_unit >= highest
+        about["slack_rounds"] = np.where(counts | ~about["is_on_cost"], 0, about["slack_rounds"] + 1)
+        kept = np.flatnonzero(about["slack_rounds"] <= _MOST_SLACK_ROUNDS)
+        if len(kept) < (1 - _SHARE_TO_DROP) * len(about):
+            self._rows, self._about, self._solver = self._rows[kept], about[kept], None
+            self._rows.group[counts[kept]] = EAGER
+
+    def solve(self, bounds: Bounds, limits: Limits, *, relaxed: bool = True) -> Solved:
+        """Minimise the estimated cost."""
+        self._solver = self._solver or LazySolver(self._settings, self._all_columns(), self._rows, self._linking.offset)
+        return self._solver.solve(limits, bounds=self._all_bounds(bounds), relaxed=relaxed)
+
+    def _all_columns(self) -> Columns:
+        estimates = Columns.continuous(np.full(self.subproblem_count, self._money_unit), -np.inf)
+        return Columns.joined([self.columns, estimates])
+
+    def _all_bounds(self, bounds: Bounds) -> Bounds:
+        free = np.full(self.subproblem_count, np.inf)
+        return np.append(bounds[0], -free), np.append(bounds[1], free)
+
+    def within_level(
+        self, centre: np.ndarray, level: float, reach: np.ndarray, bounds: Bounds, limits: Limits
+    ) -> np.ndarray | None:
+        """The point nearest to the centre whose estimated cost is at most the level, if it is found.
+
+        A move counts in shares of its `reach`, and the more, the more that costs.
+        """
+        reach = np.where(reach > 0, reach, 1.0)
+        estimates, count = self.estimates(centre), self.subproblem_count
+        fall = self.cost_of(centre) + estimates.sum() - level
+        origin = np.append(centre, estimates / self._money_unit)
+        units = np.append(reach, np.full(count, abs(fall) / self._money_unit / count))
+        objective = Rows.plain(sp.csr_array(self._all_columns().cost[None, :]), np.array([-fall]))
+        rows = replace(self._rows, rhs=self._rows.rhs - self._rows.matrix @ origin)
+        rows = Rows.stacked([rows, objective], self._width)
+        rows = replace(rows, matrix=sp.csr_array(rows.matrix @ sp.diags_array(units)))
+        lower, upper = ((each - origin) / units for each in self._all_bounds(bounds))
+        money = np.abs(self.columns.cost) * reach
+        weights = np.where(money > 0, money / (money.mean() or 1.0), 1.0)
+        moves = nearest_point(rows, (lower, upper), np.append(weights, np.zeros(count)), limits)
+        if moves is None:
+            return None
+        point = np.clip(centre + reach * moves[: len(centre)], *bounds)
+        clean = np.select([np.abs(point - each) < _DUST * reach for each in bounds], bounds, point)
+        is_harmless = self.allows(clean) and self.estimate(clean) - level < abs(fall) / 10
+        return np.asarray(clean if is_harmless else point)
 
     def nearest(self, point: np.ndarray, scale: np.ndarray, bounds: Bounds, limits: Limits) -> Solved:
-        """The values nearest to a point that keep the master's rows, and its cuts against infeasible iterates."""
-        width = len(self.columns)
-        matrix = widened(self._rows.matrix, width + self.subproblem_count)
-        rows = self._rows[np.flatnonzero(np.diff(matrix[:, width:].indptr) == 0)]
+        """The values nearest to a point that keep the master's own rows and its feasibility cuts."""
+        width, rows = len(self.columns), self._rows[np.flatnonzero(~self._about["is_on_cost"])]
         identity, stretch = sp.eye_array(width), sp.diags_array(scale)
         largest = sp.csr_array(np.ones((width, 1)))
         # The largest move counts as much as their sum, so that no one value takes it all.
         moves = sp.block_array(
             [[identity, -stretch, None], [-identity, -stretch, None], [None, identity, -largest]], format="csr"
         )
-        own = Rows.plain(
-            sp.csr_array(widened(rows.matrix, width + self.subproblem_count)[:, :width]), rows.rhs, rows.kind
-        )
+        own = Rows.plain(widened(rows.matrix, width), rows.rhs, rows.kind)
         columns = Columns.joined(
             [Columns.continuous(np.zeros(width), *bounds), Columns.continuous(np.append(np.ones(width), width))]
         )
@@ -137,10 +184,9 @@ class Master:
 
     def duals(self, row_duals: np.ndarray) -> list[Duals]:
         """The duals of the cuts mix those of the subproblems into duals of the whole problem, for each piece."""
-        mixed: list[Any] = [0.0] * self.subproblem_count
-        for cuts in (cuts for cuts in self._cuts if cuts.rows.stop <= len(row_duals)):
-            shares = -row_duals[cuts.rows] / np.where(cuts.is_on_cost, self._money_unit, 1.0)
-            for row in np.flatnonzero(shares > 1e-12):
-                mixed[cuts.subproblems[row]] += shares[row] * cuts.duals[row]
+        about, mixed = self._about, list[Any]([0.0] * self.subproblem_count)
+        shares = -row_duals[: len(about)] / np.where(about["is_on_cost"], self._money_unit, 1.0)
+        for row in np.flatnonzero((shares > 1e-12) & (about["subproblem"] >= 0)):
+            mixed[about["subproblem"][row]] += shares[row] * about["duals"][row]
         pieces = zip(self._linking.subproblems, self._linking.row_places, strict=True)
         return [Duals(mixed[own.start : own.stop], row_duals[rows]) for own, rows in pieces]

@@ -59,11 +59,13 @@ class Partition:
             for position, (columns, rows) in enumerate(_members(whole.place, row_place, len(weights)))
         ]
         master_rows, integer = self._master_rows(whole.rows[in_master]), whole.columns.integer
+        linked = np.concatenate([np.zeros(0, dtype=int), *(each.linked for each in self.subproblems)])
         self.master_part = MasterPart(
             sections=tuple(section.number for section in layout.sections),
             keys=self._keys(layout, master_rows),
             columns=whole.columns[self._master_columns],
             is_budget=whole.is_budget[self._master_columns],
+            users=np.bincount(linked, minlength=len(self._master_columns)),
             is_defined=np.isin(self._master_columns, budgets),
             rows=master_rows,
             offset=whole.offset if is_split else 0.0,

@@ -13,10 +13,17 @@ from gsep_solvers.program import Limits
 from gsep_solvers.settings import SolverSettings
 
 
-def distance_to_feasible(solver: LazySolver) -> LazySolver:
-    """A program with the same rows, whose cost is the least total change of the parameters that makes them hold."""
-    rows, count = solver.rows, solver.rows.coupling.shape[1]
-    columns = Columns.joined([free_of_cost(solver.columns), Columns.continuous(np.ones(2 * count))])
+def with_elastic_parameters(solver: LazySolver, prices: np.ndarray | None = None) -> LazySolver:
+    """The program without integers, in which each parameter may be raised or lowered at its price.
+
+    Without prices, its only cost is the total change: how far the parameters are from feasible ones.
+    """
+    rows, own = solver.rows, free_of_cost(solver.columns)
+    if prices is None:
+        prices = np.ones(rows.coupling.shape[1])
+    else:
+        own = replace(own, cost=solver.columns.cost)
+    columns = Columns.joined([own, Columns.continuous(np.tile(prices, 2))])
     return LazySolver(
         solver.settings, columns, rows.with_columns(sp.hstack([rows.coupling, -rows.coupling], format="csr"))
     )

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from gsep_solvers import Limits, Program, SolverSettings, Status, open_solver, relative_gap
 from gsep_solvers.conic import AT_MOST, EQUAL, HEAD, TAIL, Columns, Rows
-from gsep_solvers.elastic import distance_to_feasible, find_conflict
+from gsep_solvers.elastic import find_conflict, with_elastic_parameters
 from gsep_solvers.from_cvxpy import compile_problem
 from gsep_solvers.lazy import LazySolver
 
@@ -104,7 +104,7 @@ def test_cones_hold_with_integers(name):
     assert (found.status, found.cost) == (Status.OPTIMAL, pytest.approx(-11))
 
 
-def test_the_distance_to_feasible_parameters(name):
+def test_the_with_elastic_parameters_parameters(name):
     # x = 10 and x ≤ y.
     rows = Rows(
         sp.csr_array([[1.0], [1]]),
@@ -115,7 +115,7 @@ def test_the_distance_to_feasible_parameters(name):
     )
     solver = LazySolver(SolverSettings(name), Columns.continuous(np.ones(1)), rows)
     assert solver.solve(Limits(), np.array([4.0])).status is Status.INFEASIBLE
-    found = distance_to_feasible(solver).solve(Limits(), np.array([4.0]))
+    found = with_elastic_parameters(solver).solve(Limits(), np.array([4.0]))
     assert (found.cost, *found.slopes) == pytest.approx((6, -1))
 
 
