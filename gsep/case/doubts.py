@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gsep.assets import Line, Store
+from gsep.assets import Fuel, Generator, Line, Store
 from gsep.blocks.contingency.block import NOTHING_TRIPS
 from gsep.case.layout import ASSETS, LAYOUT, records_of
 from gsep.case.names import squashed
@@ -23,6 +23,7 @@ from gsep.selection import block_of, blocks_of, buses_of, tables_of
 LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
 _STIFFEST_DROOP = 0.002
 _MOST_CO2_T_PER_MWH = 5  # the worst lignite emits less than a third of it
+_BTU_PER_KWH = (4000, 30_000)  # the heat rates of all thermal plants lie between these
 # Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
 _DEAREST = {
     "investment_per_kw": 30_000,
@@ -54,6 +55,7 @@ def doubts_about(planner: Planner, disabled: Collection[str] = ()) -> list[Doubt
         *doubts_about_rows(assets, planner.economics, sections),
         *_about_weights(planner, assets),
         *_about_shape(planner, assets),
+        *_about_fuels(records_of(planner, "fuels"), assets["generators"]),
         *(_about_outages(planner, assets) if "contingency" in sections else ()),
         *_about_idle_columns(planner, {*sections, *map(block_name, planner.blocks), *disabled}),
     ]
@@ -70,6 +72,14 @@ def doubts_about_rows(assets: dict[str, list[Any]], economics: Economics, sectio
             "co2_per_mwh",
             f"co2_per_mwh is more than {_MOST_CO2_T_PER_MWH} t/MWh for {{}}, which looks like kg/MWh.",
             'If it is, divide it by 1,000, or head the column "co2_per_mwh (kg/MWh)".',
+        ),
+        *_among(
+            "storage",
+            assets["storage"],
+            lambda store: store.inflow_mw and not store.charges_apart,
+            "existing_charge_mw",
+            "There is inflow but no existing_charge_mw for {}, which can therefore pump at full power.",
+            "Give 0 for a reservoir without pumps, or else their size.",
         ),
         *(_about_trips(assets) if "contingency" in sections else ()),
     ]
@@ -123,6 +133,26 @@ def _about_costs(unserved_cost: float, assets: dict[str, list[Any]]) -> Iterator
             "It costs nothing to build {}.",
             "Give its investment, or enter it as existing.",
         )
+
+
+def _about_fuels(fuels: Sequence[Fuel], generators: Sequence[Generator]) -> Iterator[Doubt]:
+    co2 = {fuel.name: abs(fuel.co2_per_unit) for fuel in fuels}
+    yield from _among(
+        "generators",
+        generators,
+        lambda unit: unit.fuel and (unit.heat_rate or 0) * co2.get(unit.fuel, 0) > _MOST_CO2_T_PER_MWH,
+        "heat_rate",
+        f"heat_rate × co2_per_unit is more than {_MOST_CO2_T_PER_MWH} t/MWh for {{}}.",
+        "Give CO2 in tonnes, and heat rates per MWh in the fuel's unit: 7,500 Btu/kWh are 7.5 MMBtu/MWh.",
+    )
+    yield from _among(
+        "generators",
+        generators,
+        lambda unit: _BTU_PER_KWH[0] < (unit.heat_rate or 0) < _BTU_PER_KWH[1] and not co2.get(unit.fuel),
+        "heat_rate",
+        "The heat_rate of {} looks like Btu/kWh or kJ/kWh, but it is per MWh.",
+        "If the fuel's unit is MMBtu or GJ, divide it by 1,000.",
+    )
 
 
 def _about_weights(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Doubt]:

@@ -16,9 +16,9 @@ from gsep.blocks.policy import year_peak_mw
 from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
 from gsep.fields import Spec, column
-from gsep.horizon import Steps
+from gsep.horizon import Steps, step_column
 from gsep.planner import Planner
-from gsep.selection import blocks_of
+from gsep.selection import blocks_of, records_of
 
 _TOLERANCE = 0.02  # an error in energy or in a peak beyond this is a warning
 _STOPS = {"days": Spec(int, "", at_least=1, default=None), "distance": Spec(float, "", at_least=0, default=None)}
@@ -65,9 +65,10 @@ def reduce_days(
 ) -> Reduction:
     """Pick days that stand for all, until there are `days` of them or they are within `distance` MW, if that is sooner.
 
-    Days are compared over each bus's demand, and each profile times the size of its units. `peak` starts with the
-    days of the highest demand and of the highest net load, both with no candidate built and with all; `trough` with
-    that of the lowest net load. These count among the `days`. A reserve margin stays over the peak of all the days.
+    Days are compared over each bus's demand, each profile times its units' size, and each inflow. `peak`
+    starts with the days of the highest demand and of the highest net load, both with no candidate built and with all;
+    `trough` with that of the lowest net load. These count among the `days`. A reserve margin stays over the peak of all
+    the days, and the calendar keeps their order.
     """
     check_type(planner, Planner)
     check_arguments(_STOPS, days=days, distance=distance)
@@ -97,6 +98,8 @@ def reduce_days(
     kept = np.isin(steps.day, chosen)
     new_step_weight = steps.of_scenario("probability") * weight[steps.day] * planner.horizon.step_hours
     energy_error = _error(new_step_weight @ demand_mw, steps.weight @ demand_mw)
+    inflow_mw = _inflow_mw(planner, steps).sum(axis=1)
+    errors = {"energy": energy_error, "inflow": _error(new_step_weight @ inflow_mw, steps.weight @ inflow_mw)}
     stands_for = pd.Series(names[nearest], index=names, name="representative")
     reduced = on_days(planner, {names[day]: float(weight[day]) for day in chosen}, stands_for)
     return Reduction(
@@ -106,7 +109,7 @@ def reduce_days(
         energy_error=energy_error,
         peak_error=_error(demand_mw[kept].max(), demand_mw.max()),
         net_peak_error=_error(net_load_mw[kept].max(), net_load_mw.max()),
-        warnings=(*_missed_peaks(loads_mw, kept, bool(peak)), *_missed_energy(energy_error)),
+        warnings=(*_missed_peaks(loads_mw, kept, bool(peak)), *_missed_energy(errors)),
     )
 
 
@@ -153,7 +156,7 @@ def _distances_mw(planner: Planner, peak_mw: float) -> np.ndarray:
 
 
 def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.ndarray]:
-    """Each bus's demand, and each profile times the size of its units. Scenarios' scales are the same on all days."""
+    """Each bus's demand, each profile times its units' size, and each inflow. Scenarios' scales are left out."""
     if demands := [
         pd.DataFrame(steps.align(each.mw), columns=each.mw.columns) for each in blocks_of(planner.blocks, "demand")
     ]:
@@ -165,6 +168,14 @@ def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.nd
                 size_mw[generator.profile] += row_mw
         if block.profiles is not None and size_mw:
             yield steps.align(block.profiles[list(size_mw)]) * list(size_mw.values())
+    if (inflow_mw := _inflow_mw(planner, steps)).size:
+        yield inflow_mw
+
+
+def _inflow_mw(planner: Planner, steps: Steps) -> np.ndarray:
+    """Of the stores whose inflow varies."""
+    stores = [store for store in records_of(planner.blocks, "storage") if isinstance(store.inflow_mw, str)]
+    return step_column(stores, "inflow_mw", steps, planner.series)
 
 
 def _profiled_sizes_mw(block: GeneratorBlock, peak_mw: float, built: bool = True) -> np.ndarray:
@@ -209,9 +220,9 @@ def _missed_peaks(loads_mw: Mapping[str, np.ndarray], kept: np.ndarray, has_peak
         )
 
 
-def _missed_energy(error: float) -> Iterator[str]:
-    if abs(error) > _TOLERANCE:
+def _missed_energy(errors: Mapping[str, float]) -> Iterator[str]:
+    for what, error in ((what, error) for what, error in errors.items() if abs(error) > _TOLERANCE):
         yield (
-            f"The chosen days have {100 * abs(error):.1f} % {'more' if error > 0 else 'less'} energy than the year, "
+            f"The chosen days have {100 * abs(error):.1f} % {'more' if error > 0 else 'less'} {what} than the year, "
             "and fuel, CO2 and every yearly limit are off with it. Ask for more days."
         )

@@ -14,7 +14,7 @@ from gsep.cli.tables import print_table
 from gsep.methods.tabulation import CAPACITY_COLUMNS
 from gsep.plan import Plan
 from gsep.report.wording import labelled_costs, shown_tables
-from gsep.wording import in_currency
+from gsep.wording import in_currency, number, series
 
 _HEADINGS = {"existing_mw": "existing MW", "built_mw": "built MW", "built_mwh": "built MWh", "retired_mw": "retired MW"}
 
@@ -73,7 +73,7 @@ def _capacities(plan: Plan) -> pd.DataFrame:
     groups = capacity["technology"].where(capacity["technology"] != "", capacity["kind"]).rename("technology")
     table = capacity[columns].groupby(groups, sort=False).sum()
     table = table.loc[:, table.any() | (table.columns == "built_mw")]
-    return table.rename(columns=_HEADINGS).map(
+    return table.rename(columns=_HEADINGS | {"built_charge_mw": "built charging MW"}).map(
         lambda mw: f"{mw:,.1f}" if abs(mw) >= 10 else f"{mw:.3g}" if mw > 1e-4 else "-"
     )
 
@@ -84,6 +84,10 @@ def _figures(plan: Plan) -> list[str]:
         price = frequency.get("inertia_price_per_mws_h")
         worth = "" if price is None else f", worth {price:.4g} a MW s and hour on average"
         lines.append(f"The least inertia is {frequency['least_inertia_mws']:,.1f} MW s{worth}.")
+    if burnt := [f"{number(units)} of {fuel}" for fuel, units in summary.get("fuel_units", {}).items()]:
+        lines.append(f"It burns {series(burnt)} a year, in units of fuel.")
+    if summary.get("spill_mwh"):
+        lines.append(f"Stores spill {number(summary['spill_mwh'])} MWh of their inflow a year.")
     if "co2_tonnes" in summary:
         lines.append(f"Emissions are {summary['co2_tonnes']:,.0f} t of CO2 a year.")
     prices = summary.get("shadow_prices", {})

@@ -13,8 +13,10 @@ from gsep.analysis.readback.tables import record_table, step_values
 from gsep.analysis.revenues import owners, revenues
 from gsep.analysis.swing import worst_states
 from gsep.assets import Generator, Store
+from gsep.fields import column
 from gsep.horizon import STEP_KEYS
 from gsep.plan import Plan
+from gsep.selection import records_of
 
 FULL_PERCENT = 99.9
 
@@ -117,6 +119,39 @@ class Amounts(System):
     @cached_property
     def revenues(self) -> pd.DataFrame:
         return revenues(self.plan)
+
+    @cached_property
+    def yields(self) -> pd.DataFrame:
+        """The expected year of each technology that has capacity. A store's output is its discharge."""
+        rows, stores, hours = self.generators, self.stores, self.calendar.expected_hours
+        varies = [each.profile is not None for each in rows.records]
+        assets = [*(("generator", name) for name in rows.names), *(("storage", name) for name in stores.names)]
+        spilt_mw, inflow_mw = (
+            stores.field("discharge_efficiency") * mw
+            for mw in (stores.spill_mw, stores.inflow_mw + 0 * stores.spill_mw)
+        )
+        columns = {
+            "output_mwh": hours @ np.hstack([rows.output_mw, stores.discharge_mw]),
+            "full_mwh": hours.sum() * np.append(rows.capacity_mw, stores.power_mw),
+            "offered_mwh": hours @ np.hstack([varies * rows.factor * rows.capacity_mw, inflow_mw]),
+            "curtailed_mwh": hours @ np.hstack([varies * (rows.factor * rows.capacity_mw - rows.output_mw), spilt_mw]),
+            "cost": self.revenues.set_index("kind", append=True).swaplevel()["cost"].reindex(assets).to_numpy(),
+        }
+        table = by_technology(np.array(list(columns.values())), [*rows.records, *stores.records]).T
+        table = table.set_axis(list(columns), axis=1)
+        return (
+            table.where(table.abs() > self.tolerance_mw * hours.sum(), 0.0)
+            .assign(cost=table["cost"])
+            .query("full_mwh > 0")
+        )
+
+    @cached_property
+    def fuels(self) -> pd.DataFrame:
+        """What is burnt of each fuel in the expected year."""
+        rows, fuels = self.generators, records_of(self.plan.planner.blocks, "fuels")
+        per_hour, hours = rows.output_mw @ rows.fuel_per_mwh.T, self.calendar.expected_hours
+        columns = {"units": hours @ per_hour, "cost": hours @ (per_hour * rows.by_step("price", records=fuels))}
+        return pd.DataFrame(columns | {"co2_tonnes": columns["units"] * column(fuels, "co2_per_unit")}, rows.fuel_names)
 
     def step_name(self, scenario: str, day: str, hour: int) -> str:
         return self.calendar[self.plan.planner.horizon.steps.index.get_loc((scenario, day, hour))]

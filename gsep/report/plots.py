@@ -20,6 +20,7 @@ from gsep.report.drawing import (
     add_bars,
     add_key,
     by_rows,
+    figure,
     largest,
     nothing,
     plain,
@@ -86,7 +87,7 @@ class Plots:
         return chart
 
     def energy(self) -> go.Figure:
-        """The net output of each technology in the expected year. That of storage is its loss."""
+        """The net output of each technology in the expected year. That of storage is its inflow less its loss."""
         mwh = self._amounts.calendar.expected_hours @ self._amounts.supply_mw
         scale, unit = (1000, "GWh a year") if mwh.abs().max() >= 1e4 else (1, "MWh a year")
         mwh = mwh[[name for name in self._markers if mwh.get(name)]]
@@ -104,12 +105,37 @@ class Plots:
         return _add_line(chart, time, time.pick(amounts.demand_mw.sum(axis=1)), "demand")
 
     def storage(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
-        """The energy in store at the end of each step, against what the stores can hold."""
+        """The energy in store at the end of each step, against what the stores can hold.
+
+        Long-term stores would dwarf the others, so they are here only if they are alone. See `levels`.
+        """
         stores, time = self._amounts.stores, self._timeline(scenario, days)
         if stores.energy_mwh.sum() <= self._amounts.tolerance_mw:
             return nothing("The plan has no storage.")
-        chart = self._stack(time, time.chart("Energy in store", "MWh"), by_technology(stores.level_mwh, stores.records))
-        return _add_line(chart, time, np.full(len(time.labels), stores.energy_mwh.sum()), "capacity", dash="dash")
+        shown, title = ~stores.long_term, "Energy in daily storage" if stores.long_term.any() else "Energy in store"
+        if stores.energy_mwh @ shown <= self._amounts.tolerance_mw:
+            is_shared = len(self._plan.planner.horizon.dates) > len(self._plan.planner.horizon.days)
+            shown, title = stores.long_term, "Energy in store" + ", on each day’s emptiest date" * is_shared
+        chart = self._stack(time, time.chart(title, "MWh"), by_technology(stores.level_mwh * shown, stores.records))
+        return _add_line(chart, time, np.full(len(time.labels), stores.energy_mwh @ shown), "capacity", dash="dash")
+
+    def levels(self, *, scenario: str | None = None) -> go.Figure:
+        """The energy in long-term stores at the end of each date of the calendar, against what they can hold."""
+        stores, time = self._amounts.stores, self._timeline(scenario, None)
+        if (most_mwh := stores.energy_mwh @ stores.long_term) <= self._amounts.tolerance_mw:
+            return nothing("The plan has no long-term storage.")
+        records = [each for each in stores.records if each.long_term]
+        table = self._plan.tables["level_by_date"].loc[time.scenario, stores.dates.names]
+        dates, mwh = list(map(plain, table.index)), by_technology(table.to_numpy(), records)
+        chart = figure(f"Energy in long-term storage{time.of}", x="At the end of the date", y="MWh")
+        for name in (name for name in self._markers if name in mwh and mwh[name].any()):
+            chart.add_bar(x=dates, y=mwh[name].to_numpy(np.float32), name=plain(name), marker=self._markers[name])
+        line = {"color": INK, "width": 1.5, "dash": "dash"}
+        chart.add_scatter(
+            x=dates, y=np.full(len(dates), most_mwh, np.float32), name="capacity", mode="lines", line=line
+        )
+        chart.update_xaxes(type="category", nticks=7, showgrid=False, ticks="outside", tickcolor=SLATE)
+        return chart.update_layout(bargap=0, hovermode="x unified", showlegend=True)
 
     def online(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
         """The capacity online of the generators that are committed, against their output."""

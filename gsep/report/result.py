@@ -37,6 +37,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         panels = {name: joined(chart(getattr(plot, each)(**view)) for each in charts) for name, view in views.items()}
         return picker("Show", panels) if any(panels.values()) else Html()
 
+    levels = {name: chart(plot.levels(**view)) for name, view in views.items() if "days" not in view}
     contents: dict[str, list[str]] = {
         "What is built": [
             side_by_side(
@@ -50,11 +51,22 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
             note(
                 f"Money is in {plan.planner.economics.currency or 'the case’s currency'}.",
                 "Investment is the annuity of what is built; what exists pays none.",
+                _cost_per_mwh(amounts),
                 _outage_cost(plan),
             ),
             side_by_side(chart(plot.costs()), tables.costs(plan)),
         ],
-        "Operation": [over_time("dispatch", "storage", "online"), chart(plot.energy())],
+        "Operation": [
+            over_time("dispatch", "storage", "online"),
+            picker("Show", levels) if any(levels.values()) else Html(),
+            chart(plot.energy()),
+            tables.yields(amounts),
+            note(
+                "A store’s output is its discharge.",
+                "Cost per MWh has the annuity of what is built, upkeep, fuel and running costs, but no charging.",
+            ),
+            tables.fuels(amounts),
+        ],
         "Prices": [note(*_mean_prices(amounts)), over_time("prices", "response_prices")],
         "Network": _network(plot, amounts),
         "Outages": _outages(plot, amounts, over_time("outage_frequency")),
@@ -115,6 +127,14 @@ def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
     if len(states := amounts.shedding_states):
         days["most shed after an outage"] = tuple(states.loc[0, ["scenario", "day"]])
     return views | {f"the day of {what}: {day}": {"scenario": of, "days": day} for what, (of, day) in days.items()}
+
+
+def _cost_per_mwh(amounts: Amounts) -> str:
+    served_mwh = amounts.calendar.expected_hours @ (amounts.demand_mw.clip(min=0) - amounts.unserved_mw).sum(axis=1)
+    if served_mwh <= amounts.tolerance_mw:
+        return ""
+    cost = in_currency(number(amounts.plan.cost.total / served_mwh), amounts.plan.planner.economics.currency)
+    return f"The total is {cost} for each MWh of demand that is served."
 
 
 def _outage_cost(plan: Plan) -> str:

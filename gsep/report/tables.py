@@ -24,6 +24,7 @@ _SIZES = {
     "retired_mw": "Retired, MW",
     "existing_mwh": "Existing, MWh",
     "built_mwh": "New, MWh",
+    "built_charge_mw": "New charging, MW",
 }
 
 
@@ -33,6 +34,7 @@ def _numbers(values: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
 
 def _in_use(values: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     """Without the rows and columns that are all 0."""
+    headings = {name: heading for name, heading in headings.items() if name in values}
     used = values[list(headings)].abs() > 1e-4
     text = _numbers(values, {name: heading for name, heading in headings.items() if used[name].any()})
     return text.where(used.loc[:, used.any()].to_numpy(), "")[used.any(axis=1).to_numpy()]
@@ -52,7 +54,7 @@ def verdict(plan: Plan) -> Html:
 
 
 def capacity(plan: Plan) -> Html:
-    sizes = plants(plan).groupby("technology", sort=False)[list(_SIZES)].sum()
+    sizes = plants(plan).groupby("technology", sort=False).sum(numeric_only=True)
     return table(_in_use(sizes, _SIZES).rename_axis("Technology"))
 
 
@@ -66,6 +68,24 @@ def costs(plan: Plan) -> Html:
     amounts = pd.Series({**labelled_costs(plan.summary), "total": plan.cost.total}).rename_axis("Term")
     shares = (amounts / plan.cost.total).map(percent) if plan.cost.total > 0 else ""
     return table(pd.DataFrame({"A year": amounts.map(number), "Share": shares}))
+
+
+def yields(amounts: Amounts) -> Html:
+    year = amounts.yields.sort_values("output_mwh", ascending=False).rename_axis("Technology")
+    text = {
+        "Output, MWh": year["output_mwh"].map(number),
+        "Capacity factor": (year["output_mwh"] / year["full_mwh"]).map(percent),
+    }
+    if len(offered := year[year["offered_mwh"] > 0]):
+        text["Curtailed or spilt, MWh"] = offered["curtailed_mwh"].map(number)
+        text["Of what was available"] = (offered["curtailed_mwh"] / offered["offered_mwh"]).map(percent)
+    text["Cost per MWh"] = (year["cost"] / year["output_mwh"])[year["output_mwh"] > 0].map(number)
+    return table(pd.DataFrame(text, year.index, dtype=object).fillna(""), "The expected year")
+
+
+def fuels(amounts: Amounts) -> Html:
+    headings = {"units": "Burnt, in its own unit", "cost": "Cost", "co2_tonnes": "CO₂, t"}
+    return table(_in_use(amounts.fuels, headings).rename_axis("Fuel"), "Fuel in the expected year")
 
 
 def lines(amounts: Amounts) -> Html:

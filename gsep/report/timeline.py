@@ -38,7 +38,7 @@ class Timeline:
         self._starts = np.flatnonzero(steps.first[self._steps])
         self._days = [horizon.days[day] for day in steps.day[self._steps[self._starts]]]
         self._step_hours = horizon.step_hours
-        self._of = f", scenario “{scenario}”" if len(scenarios) > 1 else ""
+        self.scenario, self.of = str(scenario), f", scenario “{scenario}”" if len(scenarios) > 1 else ""
         self._by_day = days is None and is_long(horizon)
         self.labels = [plain(day.name) for day in self._days]
         if not self._by_day:
@@ -60,7 +60,7 @@ class Timeline:
 
     def chart(self, title: str, unit: str, daily: str = "mean") -> go.Figure:
         """Empty axes. Traces start at `x0=self.labels[0]`, which spares each a copy of the labels."""
-        chart = figure(title + (f": each day’s {daily}" if self._by_day else "") + self._of, x="Day", y=unit)
+        chart = figure(title + (f": each day’s {daily}" if self._by_day else "") + self.of, x="Day", y=unit)
         chart.update_layout(bargap=0, hovermode="x unified", showlegend=True)
         chart.update_xaxes(type="category", categoryarray=self.labels, range=[-0.5, len(self.labels) - 0.5])
         chart.update_xaxes(showgrid=False, ticks="outside", tickcolor=SLATE)

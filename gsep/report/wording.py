@@ -81,6 +81,8 @@ def _decisions(plan: Plan) -> list[str]:
         storage = f"{number(summary['built_storage_mw'])} MW of storage ({number(summary['built_storage_mwh'])} MWh)"
         built.insert(min(len(built), MOST_NAMED - 1), storage)
     sentences = [f"The plan builds {series(built) or 'no generation or storage'}."]
+    if summary.get("built_charge_mw", 0) > _NOTICEABLE_MW:
+        sentences.append(f"It adds {number(summary['built_charge_mw'])} MW of charging that is sized apart.")
     if retired := _by_size(summary.get("retired_mw", {})):
         sentences.append(f"It retires {series(retired)}.")
     if summary.get("built_line_mw", 0) > _NOTICEABLE_MW:

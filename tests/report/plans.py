@@ -105,3 +105,27 @@ def charts_of(path):
 
 def series(figure, axis="y"):
     return {html.unescape(trace.name): np.asarray(trace[axis], dtype=float).tolist() for trace in figure.data}
+
+
+@cache
+def seasonal():
+    """10 MW through two wet dates and two dry ones, of 24 hours each.
+
+    Wind gives the wet ones 480 MWh of its 768. The lake keeps 120 of the river's 240 MWh for the dry ones, in which
+    gas gives the other 360 for 720 units of fuel.
+    """
+    calendar = [gsep.Date(*each) for each in (("1 May", "wet"), (DAY, "wet"), ("1 Aug", "dry"), ("2 Aug", "dry"))]
+    generators = [
+        Generator("wind", "a", technology="wind", existing_mw=16, profile="wind"),
+        Generator("gas", "a", technology="gas", existing_mw=20, fuel=UNIT, heat_rate=2),
+    ]
+    sizes = {"existing_mw": 4, "existing_mwh": 120, "existing_charge_mw": 0}
+    lake = Store("lake", "a", technology="hydro", inflow_mw="river", long_term=True, marginal_cost=1, **sizes)
+    blocks = [
+        gsep.DemandBlock({"a": [10, 10]}),
+        gsep.GeneratorBlock(generators, {"wind": [1, 0]}),
+        gsep.FuelBlock([gsep.Fuel(UNIT, price=5, co2_per_unit=0.1)]),
+        gsep.StorageBlock([lake]),
+    ]
+    horizon = gsep.Horizon([gsep.Day("wet", 2, 1), gsep.Day("dry", 2, 1)], step_hours=24, calendar=calendar)
+    return gsep.Planner(horizon, blocks, gsep.Economics(currency="NOK"), series={"river": [5, 0]}).solve()

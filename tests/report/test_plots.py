@@ -18,7 +18,7 @@ CHARTS = [name for name in vars(Plots) if not name.startswith("_")]
 
 
 def test_every_chart_has_data_where_it_applies_and_else_says_why():
-    assert [name for name in CHARTS if not getattr(plans.everything().plot, name)().data] == []
+    assert [name for name in CHARTS if not getattr(plans.everything().plot, name)().data] == ["levels"]
     empty = {name: chart for name in CHARTS if not (chart := getattr(smallest().plot, name)()).data}
     assert set(CHARTS) - set(empty) == {"capacity", "built_by_bus", "costs", "energy", "dispatch", "prices", "revenues"}
     assert empty["storage"].layout.title.text == "The plan has no storage."

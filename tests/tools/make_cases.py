@@ -75,6 +75,29 @@ def island_series():
     return pd.DataFrame({"island": 20 * demand / demand.max()}, INDEX).round(1), pd.DataFrame(profiles, INDEX).round(2)
 
 
+def fjord_series():
+    """In steps of 4 hours: a winter peak of 60 MW, wind, northern sun, a river that thaws in May, a price of gas."""
+    random = np.random.RandomState(61)
+    demand = (1 + 0.25 * bump(9, 3) + 0.3 * bump(18, 3)) * (1 + 0.3 * season(20) + 0.04 * noise(random, 48))
+    sun = np.maximum(np.cos(2 * np.pi * (HOUR - 12) / 24) + 0.7 * season(172), 0) / 1.7
+    hourly = {
+        "town": demand,
+        "sun": sun * 0.8 / (1 + np.exp(-0.8 - noise(random, 16))),
+        "wind": wind_factor(noise(random, 40) + 0.25 * season(340), 0.4),
+        "river": (5 + 55 * np.exp(-(((DAY - 145) / 28) ** 2)) + 14 * np.exp(-(((DAY - 280) / 30) ** 2)))
+        * np.exp(0.2 * noise(random, 100)),
+        "lng_price": 12 + 3 * season(15),
+    }
+    index = pd.MultiIndex.from_product([INDEX.levels[0], range(1, 7)], names=INDEX.names)
+    table = pd.DataFrame({name: values.reshape(-1, 4).mean(axis=1) for name, values in hourly.items()}, index)
+    demand = (60 * table[["town"]] / table["town"].max()).round(1)
+    return {
+        "demand": demand,
+        "profiles": table[["sun", "wind"]].round(2),
+        "series": table[["river", "lng_price"]].round(1),
+    }
+
+
 def write_series(folder, demand, profiles, weights):
     for name, table in (("demand", demand), ("profiles", profiles)):
         table.loc[list(weights)].to_csv(folder / f"{name}.csv", float_format="%g", lineterminator="\n")
@@ -102,9 +125,14 @@ def main(cases=CASES):
     write_series(year, *series, every_day)
     for name in ("buses", "lines", "generators", "storage", "scenarios"):
         shutil.copyfile(year / f"{name}.csv", five_days / f"{name}.csv")
-    write_series(five_days, *series, gsep.reduce_days(gsep.read_case(year), days=5).weights)
+    reduction = gsep.reduce_days(gsep.read_case(year), days=5)
+    write_series(five_days, *series, reduction.weights)
+    reduction.stands_for.rename_axis("date").rename("day").to_csv(five_days / "calendar.csv", lineterminator="\n")
 
     write_series(island, *island_series(), ISLAND_DAYS)
+
+    for name, table in fjord_series().items():
+        table.to_csv(cases / "fjord" / f"{name}.csv", float_format="%g", lineterminator="\n")
 
 
 if __name__ == "__main__":

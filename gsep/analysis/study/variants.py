@@ -118,7 +118,16 @@ def _is_conventional_candidate(generator: Generator) -> bool:
 def _mean_figures(generators: Sequence[Generator]) -> dict[str, Any]:
     """The mean of each number over the rows that give it; of the limits in _PER_ROW, that of one unit."""
     names = [name for name, spec in specs(Generator).items() if spec.kind is float and name not in _KEPT]
-    figures = {name: _mean(getattr(generator, name) for generator in generators) for name in names}
+    figures: dict[str, Any] = {}
+    for name in (*names, "fuel"):
+        cells = [getattr(generator, name) for generator in generators]
+        if not any(isinstance(cell, str) for cell in cells):
+            figures[name] = _mean(cells)
+        elif len(set(cells)) == 1:
+            figures[name] = cells[0]
+        else:
+            text = f"The gas candidates differ in {name}, and a series or a fuel has no mean."
+            raise InputError(Problem(text, "Give them all the same one."))
     return figures | {
         **{name: _mean(getattr(each, name) / each.units for each in generators) for name in _PER_ROW},
         "existing_mw": 0.0,
