@@ -38,7 +38,9 @@ from .case.importers import to_pypsa as to_pypsa
 from .case.overrides import change_case as change_case
 from .case.reading import check_case as check_case
 from .case.reading import read_case as read_case
+from .case.reading import read_pathway as read_pathway
 from .case.reduction import reduce_days as reduce_days
+from .case.results import read_pathway_result as read_pathway_result
 from .case.results import read_result as read_result
 from .case.results import write_result as write_result
 from .case.writing import write_case as write_case
@@ -58,6 +60,8 @@ from .model import Model as Model
 from .model import Review as Review
 from .model.events import Event as Event
 from .model.ledgers import Headroom as Headroom
+from .pathway import Pathway as Pathway
+from .pathway_plan import PathwayPlan as PathwayPlan
 from .plan import Plan as Plan
 from .planner import Planner as Planner
 from .report.page import write_report as write_report

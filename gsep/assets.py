@@ -32,7 +32,19 @@ class _Asset(Checked):
     _: KW_ONLY
     investment_per_kw: float = _amount("What it costs to build, in all and not per year.", "money/kW")
     lifetime_years: float | None = declared(
-        float, "The years over which investment is paid off.", None, unit="years", above=0, blank="that of [economics]"
+        float,
+        "The years over which investment is paid off; in a pathway, also those for which what is built stands.",
+        None,
+        unit="years",
+        above=0,
+        blank="that of [economics]",
+    )
+    max_build_mw: float = _limit("The most that may be built in one planning year. 0 stops a store's energy too.", "MW")
+    online_year: int | None = declared(
+        int, "In a pathway, the year before which it neither exists nor can be built.", None, blank="from the start"
+    )
+    retirement_year: int | None = declared(
+        int, "In a pathway, the year from which what existed is gone.", None, blank="never"
     )
     outage_rate: float | None = _fraction(
         "Forced outage rate.", None, at_most=None, below=1, blank="never trips", sections=_OUTAGES

@@ -26,6 +26,15 @@ class Economics:
     currency: str | None = declared(
         str, "A label for money, such as EUR. Nothing is converted.", None, blank="money has no label"
     )
+    discount_rate: float | None = declared(
+        float,
+        "In a pathway, the yearly rate at which later costs are discounted.",
+        None,
+        unit="fraction",
+        at_least=0,
+        below=1,
+        blank="the first year's interest_rate",
+    )
 
     def __post_init__(self) -> None:
         validate(self, "[economics]")

@@ -55,6 +55,7 @@ from gsep.model.plants import (
     check_unique,
     chosen,
     describe_plants,
+    limit_build,
     post_by_row,
     post_plants,
 )
@@ -122,6 +123,7 @@ __all__ = [
     "flat",
     "incidence",
     "is_expression",
+    "limit_build",
     "listed",
     "pick",
     "post_by_row",

@@ -24,6 +24,7 @@ from gsep.methods.diagnosis import diagnose
 from gsep.methods.earlier_plan import missed_limits, repricing_warnings
 from gsep.methods.plain import plain_problem
 from gsep.methods.run import Progress, Run
+from gsep.methods.tabulation import Excerpt
 from gsep.model import Model
 from gsep.model.block import Block, block_name, with_schema
 from gsep.model.composition import Recipe
@@ -154,8 +155,9 @@ class Planner:
         options = solving.Options(settings, str(method), int(workers or joblib.cpu_count()), scheduler)
         method, status = solving.solve(recipe, options, run)
         if not run.best or status is Status.UNBOUNDED:
-            raise _failure(recipe, options.solver, run, status)
-        return self._plan(recipe, run, settings, method)
+            raise failure_of(recipe, options.solver, run, status)
+        whole = replace(run.best[0], warnings=(*doubts_about_run(run, settings), *run.best[0].warnings))
+        return plan_of(self, recipe, whole, run, settings, method)
 
     def to_cvxpy(
         self,
@@ -174,55 +176,59 @@ class Planner:
             warnings.warn(f"The problem is a relaxation: it leaves out {' and '.join(problem.left_out)}.", stacklevel=2)
         return problem
 
-    def _plan(self, recipe: Recipe, run: Run, solver: SolverSettings, method: str) -> Plan:
-        whole, ran = run.best[0], "+".join(sorted(run.kept.solvers)) or solver.name
-        if solver.options and ran != solver.name:
-            run.warnings.append(f"Squares went to Clarabel, which did not get the options for {solver.name}.")
-        if not run.is_within(run.gap):
-            why = _stop_of(run) or "gsep found no way to close the gap further"
-            run.warnings.append(f"The plan is not proven to within the gap of {run.gap:g}: {why}.")
-        terms: dict[str, float] = defaultdict(float, dict.fromkeys(_ALWAYS_REPORTED, 0.0))
-        for (_, term), amount in whole.costs.items():
-            terms[term] += amount
-        recorded = {name for name, block in recipe.named_blocks if not block.keeps_own_tables}
-        user_costs = {
-            name: {term: cost for (block, term), cost in whole.costs.items() if block == name}
-            for name in sorted(recorded)
-        }
-        capacities = "planned" if not recipe.given else "fixed" if recipe.given.exactly else "at least"
-        figures = {"requested_gap": run.gap, "capacities": capacities}
-        optional = {
-            "shadow_prices": whole.shadow_prices,
-            "absent_prices": whole.absent_prices,
-            "user_costs": user_costs,
-        }
-        figures |= {name: value for name, value in optional.items() if value}
-        plan = Plan(
-            planner=self,
-            status="optimal" if run.is_within(run.gap) else "feasible",
-            bound=min(run.bound, Cost(terms).total),
-            cost=Cost(terms),
-            capacity=whole.capacity,
-            tables=whole.tables,
-            blocks={name: type(block).__name__ for name, block in recipe.named_blocks},
-            solver=ran,
-            method=method,
-            formulation=recipe.formulation,
-            seconds=0.0,
-            figures=figures,
-            interrupted=run.limits.stop.is_set(),
-        )
-        findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
-        tables, doubts = dict(plan.tables), [*run.warnings, *whole.warnings, *repricing_warnings(recipe)]
-        for found in findings:
-            figures = _added(figures, found.figures, found.combine)
-            tables |= found.tables
-            doubts += found.warnings
-        return replace(
-            with_schema(replace(plan, tables=tables, figures=figures)),
-            warnings=(*self.warnings, *untold(doubts, self.warnings)),
-            seconds=time.monotonic() - run.started,
-        )
+
+def doubts_about_run(run: Run, solver: SolverSettings) -> list[str]:
+    doubts = list(run.warnings)
+    if solver.options and run.kept.solvers - {solver.name}:
+        doubts.append(f"Squares went to Clarabel, which did not get the options for {solver.name}.")
+    if not run.is_within(run.gap):
+        why = _stop_of(run) or "gsep found no way to close the gap further"
+        doubts.append(f"The plan is not proven to within the gap of {run.gap:g}: {why}.")
+    return doubts
+
+
+def plan_of(planner: Planner, recipe: Recipe, whole: Excerpt, run: Run, solver: SolverSettings, method: str) -> Plan:
+    terms: dict[str, float] = defaultdict(float, dict.fromkeys(_ALWAYS_REPORTED, 0.0))
+    for (_, term), amount in whole.costs.items():
+        terms[term] += amount
+    recorded = {name for name, block in recipe.named_blocks if not block.keeps_own_tables}
+    user_costs = {
+        name: {term: cost for (block, term), cost in whole.costs.items() if block == name} for name in sorted(recorded)
+    }
+    capacities = "planned" if not recipe.given else "fixed" if recipe.given.exactly else "at least"
+    figures = {"requested_gap": run.gap, "capacities": capacities}
+    optional = {
+        "shadow_prices": whole.shadow_prices,
+        "absent_prices": whole.absent_prices,
+        "user_costs": user_costs,
+    }
+    figures |= {name: value for name, value in optional.items() if value}
+    plan = Plan(
+        planner=planner,
+        status="optimal" if run.is_within(run.gap) else "feasible",
+        bound=min(run.bound, Cost(terms).total),
+        cost=Cost(terms),
+        capacity=whole.capacity,
+        tables=whole.tables,
+        blocks={name: type(block).__name__ for name, block in recipe.named_blocks},
+        solver="+".join(sorted(run.kept.solvers)) or solver.name,
+        method=method,
+        formulation=recipe.formulation,
+        seconds=0.0,
+        figures=figures,
+        interrupted=run.limits.stop.is_set(),
+    )
+    findings = [found for _, block in recipe.named_blocks if (found := block.summarise(plan))]
+    tables, doubts = dict(plan.tables), [*whole.warnings, *repricing_warnings(recipe)]
+    for found in findings:
+        figures = _added(figures, found.figures, found.combine)
+        tables |= found.tables
+        doubts += found.warnings
+    return replace(
+        with_schema(replace(plan, tables=tables, figures=figures)),
+        warnings=(*planner.warnings, *untold(doubts, planner.warnings)),
+        seconds=time.monotonic() - run.started,
+    )
 
 
 def recipe_of(
@@ -274,7 +280,7 @@ def check_options(**options: Any) -> None:
             raise InputError(f"gap cannot be {value:g}. It is a fraction: for {value:g} %, write {value / 100:g}.")
 
 
-def _failure(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -> SolveError:
+def failure_of(recipe: Recipe, solver: SolverSettings, run: Run, status: Status) -> SolveError:
     if status is Status.INFEASIBLE:
         run.report("looking for the conflict")
         if recipe.given and recipe.given.exactly and (missed := missed_limits(recipe, solver)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from gsep.analysis.across_years import tables_of as tables_of
 from gsep.analysis.screening import verdict_of as verdict_of
 from gsep.plan import Plan
 

@@ -21,6 +21,7 @@ GROUPS = [
     "input",
     "frequency",
     "planning",
+    "pathways",
 ]
 NOT_TABLES = {"why", "settings", "encoding", "args", "also", "expect", "exit", "mentions"}
 RUNS = [

@@ -31,6 +31,7 @@ from gsep.modelling import (
     column,
     describe_plants,
     incidence,
+    limit_build,
     pick,
     post_by_row,
     post_plants,
@@ -101,6 +102,7 @@ class GeneratorBlock(Block):
         buses, factor = [unit.bus for unit in units], self.factors(m.steps)[:, list(row)]
 
         built, retired = _decide(m, units, rows)
+        limit_build(m, self.generators, built, rows)
         capacity = column(units, "existing_mw") + built - retired
         output = m.variable("output_mw", over=names)
         available = times(factor, capacity)

@@ -28,6 +28,7 @@ from gsep.modelling import (
     annuity_per_mw,
     chosen,
     column,
+    limit_build,
     listed,
     pick,
     priced,
@@ -68,6 +69,7 @@ class NetworkBlock(Block):
             return
         names, is_link = [line.name for line in self.lines], column(self.lines, "controllable") > 0
         built = m.capacity("built_mw", over=names, kind=KIND, upper=column(self.lines, "candidate_mw"))
+        limit_build(m, self.lines, built)
         m.annual_cost("investment", annuity_per_mw(m, self.lines) @ built)
         existing_mw = _highest_ratings_mw(m, self.lines)
         figures = {"technology": np.where(is_link, "link", KIND), "existing_mw": existing_mw}

@@ -39,6 +39,9 @@ class PolicyBlock(Block):
     co2_cap_tonnes: float | None = field(
         None, doc="The most CO2 in the expected year.", unit="t", may_be_infinite=True, blank="no cap"
     )
+    co2_budget_tonnes: float | None = field(
+        None, doc="The most CO2 over all the years of a pathway.", unit="t", may_be_infinite=True, blank="no budget"
+    )
     co2_price: float = field(0.0, doc="A charge on CO2.", unit="money/t", least=0)
     renewable_share: float | None = field(
         None,
@@ -58,6 +61,7 @@ class PolicyBlock(Block):
     result_tables = {
         "policy": ResultTable("CO2, renewable output, demand and firm capacity", "t/h, MW", "total", shown=False),
         "co2_cap": ResultTable("The shadow price of the CO2 cap", "a tonne", keys=()),
+        "co2_budget": ResultTable("The shadow price of the CO2 budget", "a tonne", keys=()),
         "renewable_share": ResultTable("The shadow price of the renewable share", "a MWh", keys=()),
         "reserve_margin": ResultTable("The shadow price of the reserve margin", "a MW and year", keys=()),
     }
@@ -70,12 +74,16 @@ class PolicyBlock(Block):
             )
 
         co2_per_hour = m.total("co2_tonnes")
-        if (self.co2_price or self.co2_cap_tonnes is not None) and not m.known(co2_per_hour).any():
+        limits = {"co2_cap": self.co2_cap_tonnes, "co2_budget": self.co2_budget_tonnes}
+        if (self.co2_price or set(limits.values()) != {None}) and not m.known(co2_per_hour).any():
             m.warn("Nothing emits CO2, so its cap or price has no effect. Give generators a co2_per_mwh.")
         if self.co2_price:
             m.hourly_cost("co2", self.co2_price * co2_per_hour)
-        if self.co2_cap_tonnes is not None and np.isfinite(self.co2_cap_tonnes):
-            require("co2_cap", self.co2_cap_tonnes - m.yearly(co2_per_hour))
+        for name, tonnes in limits.items():
+            if tonnes is not None and np.isfinite(tonnes):
+                require(name, tonnes - m.yearly(co2_per_hour))
+        if self.co2_budget_tonnes is not None:
+            m.warn("Only one year is planned, and it may use all that co2_budget_tonnes allows it.")
         totals = {name: m.total(name) for name in USUAL_TALLIES}
         for stores in m.find(Stores):
             totals["firm_mw"] -= cp.sum(cp.pos(stores.credited_mw - stores.deliverable_mwh / self.firm_hours))

@@ -22,6 +22,7 @@ from gsep.modelling import (
     column,
     describe_plants,
     incidence,
+    limit_build,
     listed,
     pick,
     post_plants,
@@ -146,6 +147,8 @@ class StorageBlock(Block):
         stores, names = self.stores, self._names
         most_mw, most_mwh = np.array([store.most_built for store in stores]).T
         built_mw = m.capacity("built_mw", over=names, kind=KIND, upper=most_mw)
+        limit_build(m, stores, built_mw)
+        most_mwh[column(stores, "max_build_mw") == 0] = 0
         built_mwh = m.capacity("built_mwh", over=names, kind=KIND, upper=most_mwh)
         shortest, longest = np.array([store.duration_range_hours for store in stores]).T
         if (has_least := shortest > 0).any():
@@ -163,7 +166,7 @@ class StorageBlock(Block):
         if not (apart := column(self.stores, "charges_apart") > 0).any():
             return power
         stores = chosen(self.stores, apart)
-        most_mw = column(stores, "candidate_charge_mw", 0)
+        most_mw = np.where(column(stores, "max_build_mw") > 0, column(stores, "candidate_charge_mw", 0), 0)
         built = m.capacity("built_charge_mw", over=chosen(self._names, apart), kind=KIND, upper=most_mw)
         m.annual_cost("investment", np.nan_to_num(annuity_per_mw(m, stores, "investment_per_charge_kw")) @ built)
         own = column(stores, "existing_charge_mw", 0) + built

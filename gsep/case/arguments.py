@@ -28,4 +28,6 @@ def check_type(value: object, wanted: type) -> None:
             if wanted.__name__ == "Planner"
             else "Solve first, or use gsep.read_result."
         )
+        by_year = {"Pathway": "pathway.alone(year)", "PathwayPlan": "plan.plans[year]"}.get(type(value).__name__)
+        cure = f"This takes one year: give it {by_year}." if by_year else cure
         raise InputError(Problem(f"A {wanted.__name__} is needed here, not a {type(value).__name__}.", cure))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from gsep.case import operators
 from gsep.case.arguments import check_type
@@ -17,12 +17,14 @@ from gsep.case.problems import ProblemLog, quoted
 from gsep.case.settings import Settings, known_key, make_block, typed_value
 from gsep.errors import InputError, Problem, listed, suggest
 from gsep.fields import Spec, record_from, scalar_specs, values_of
+from gsep.pathway import Pathway
 from gsep.planner import Planner, faults_of
 from gsep.references import referred_table
 from gsep.selection import SELECTOR, buses_of, conditions, holders_of, known_column, matching, unquoted
 from gsep.spelling import squashed
 
 Overrides = str | Iterable[str] | Mapping[str, Any] | None
+Case = TypeVar("Case", Planner, Pathway)
 ORIGIN = "--set"
 
 _ASSIGNMENT = re.compile(rf"((?:{SELECTOR}|[^=\[])*+)=(?P<value>.*)", re.DOTALL)
@@ -32,26 +34,46 @@ _SERIES_VALUE = Spec(float, "A value of a series.")
 
 @dataclass(frozen=True)
 class Change:
-    """A new value, or with an `operator` a change of the old one. Without a `table`, `field` is a setting's key."""
+    """A new value, or with an `operator` a change of the old one. Without a `table`, `field` is a setting's key.
+
+    `place` is the file, row and column that ask for it.
+    """
 
     key: str
     operator: str
-    value: Any
+    spec: Spec
     field: str
     table: str = ""
     where: Mapping[str, Any] | None = None
+    value: Any = None
+    place: tuple[str, int | None, str | None] = (ORIGIN, None, None)
+
+    def to(self, value: Any) -> Change:
+        """This change with a value, which is checked against the field's range."""
+        name, spec = self.key if self.table else self.field, self.spec
+        new = operators.operand(name, self.operator, value, spec) if self.operator else typed_value(name, value, spec)
+        if new is None and self.table == "series":
+            raise InputError(Problem(f"{name} cannot be blank.", "Give a number."))
+        return replace(self, value=spec.default if new is None and self.table and not spec.required else new)
 
     @property
     def section(self) -> str:
         return "" if self.table else self.field.rpartition(".")[0]
 
 
-def change_case(planner: Planner, set: Overrides, *, blocks: OwnBlocks = ()) -> Planner:
-    """A Planner with changes, which are given as the `set` of `read_case`.
+def change_case(planner: Case, set: Overrides, *, blocks: OwnBlocks = ()) -> Case:
+    """A Planner, or every year of a Pathway, with changes, which are given as the `set` of `read_case`.
 
     The settings and tables of your own blocks can be changed too, under each block's name. `blocks` are further ones
     whose sections may be added.
     """
+    if isinstance(planner, Pathway):
+        changes = set if set is None or isinstance(set, str | Mapping) else list(set)
+        return planner.changing(lambda year: _change_planner(year, changes, blocks))
+    return _change_planner(planner, set, blocks)
+
+
+def _change_planner(planner: Planner, set: Overrides, blocks: OwnBlocks) -> Planner:
     check_type(planner, Planner)
     log = ProblemLog()
     layout = layout_of(planner, layout_with(blocks, ProblemLog()))
@@ -83,7 +105,7 @@ def parse_overrides(overrides: Overrides, layout: Layout, log: ProblemLog, files
         with log.catching(ORIGIN):
             written, value = (str(item), overrides[item]) if isinstance(overrides, Mapping) else _split(item)
             if not written.strip().lower().startswith("files."):
-                changes.append(_change(*operators.split(written), value, layout))
+                changes.append(target_of(written, layout).to(value))
             elif files is None or not files.put(written.strip(), value):
                 cure = "Give it as the case is read, as in files.demand.time_zone=UTC."
                 raise InputError(Problem(f"{quoted(written)} cannot be set here.", cure))
@@ -93,7 +115,7 @@ def parse_overrides(overrides: Overrides, layout: Layout, log: ProblemLog, files
 def change_settings(settings: Settings, changes: Iterable[Change], log: ProblemLog) -> None:
     changes = [change for change in changes if not change.table]
     for change in changes:
-        with log.catching(ORIGIN):
+        with log.catching(*change.place):
             key, value, spec = change.field, change.value, settings.layout.settings[change.field]
             if change.operator:
                 old = settings.values.get(key, None if spec.required else spec.default)
@@ -102,7 +124,7 @@ def change_settings(settings: Settings, changes: Iterable[Change], log: ProblemL
     for change in changes:
         if change.section in settings.disabled and change.field != f"{change.section}.enabled":
             text = f"{change.field} has no effect, as its section is not enabled."
-            log.warnings.append(Problem(text, f"Set {change.section}.enabled=true too.", ORIGIN))
+            log.warnings.append(Problem(text, f"Set {change.section}.enabled=true too.", *change.place))
 
 
 def change_tables(planner: Planner, changes: Iterable[Change], log: ProblemLog) -> Planner:
@@ -110,25 +132,25 @@ def change_tables(planner: Planner, changes: Iterable[Change], log: ProblemLog) 
     changes = [change for change in changes if change.table]
     tables = [change.table for change in changes if change.table != "series"]
     rows = {table: [values_of(record) for record in records_of(planner, table)] for table in tables}
-    touched: dict[str, set[int]] = {table: set() for table in rows}
+    touched: dict[str, dict[int, Change]] = {table: {} for table in rows}  # each row's last change
     count = len(log.errors)
     for change in changes:
-        with log.catching(ORIGIN):
+        with log.catching(*change.place):
             if change.table == "series":
                 planner = _with_series(planner, change, change.field, change.field)
                 continue
             selected = matching(change.table, rows[change.table], change.where or {}, change.key)
             _check_reference(planner, change)
             planner = _change_rows(planner, [rows[change.table][index] for index in selected], change, log)
-            touched[change.table].update(selected)
+            touched[change.table] |= dict.fromkeys(selected, change)
     for table, indices in touched.items():
         records, faults = records_of(planner, table), ProblemLog()
         for index in sorted(indices):
-            with faults.catching(ORIGIN):
+            with faults.catching(*indices[index].place):
                 records[index] = record_from(type(records[index]), {**_fields(records[index]), **rows[table][index]})
         log.add_each(faults.errors, lambda problem: problem)
         if len(log.errors) == count:
-            with log.catching(ORIGIN):
+            with log.catching(*indices[max(indices)].place):
                 planner = _with_records(planner, table, records)
     return planner
 
@@ -141,16 +163,13 @@ def _split(item: Any) -> tuple[str, str]:
     return parts[1], unquoted(parts["value"])
 
 
-def _change(key: str, operator: str, value: Any, layout: Layout) -> Change:
-    def typed(name: str, spec: Spec) -> Any:
-        return operators.operand(name, operator, value, spec) if operator else typed_value(name, value, spec)
-
+def target_of(written: str, layout: Layout) -> Change:
+    """What a key, which may end in an operator, would change."""
+    key, operator = operators.split(written)
     parts = _COLUMN_KEY.fullmatch(key)
     table = {squashed(name): name for name in (*layout.tables, "series")}.get(squashed(parts[1])) if parts else None
     if parts and table == "series" and parts[2] is None:
-        if (number := typed(key, _SERIES_VALUE)) is None:
-            raise InputError(Problem(f"{key} cannot be blank.", "Give a number."))
-        return Change(key, operator, number, unquoted(parts[3]), table)
+        return Change(key, operator, _SERIES_VALUE, unquoted(parts[3]), table)
     operators.check_plain(key)
     if (
         not parts
@@ -158,15 +177,14 @@ def _change(key: str, operator: str, value: Any, layout: Layout) -> Change:
         or (parts[2] is None and squashed(key) in map(squashed, layout.settings))
     ):
         setting = _known_setting(key, layout)
-        return Change(key, operator, typed(setting, layout.settings[setting]), setting)
+        return Change(key, operator, layout.settings[setting], setting)
     known = scalar_specs(layout.tables[table].record_type)
     headers = dict(zip(layout.columns_of(table), known or ["name"], strict=True))
     name = known_column(table, parts[3], headers.values(), headers)
     if name == "name" or (table, name) == ("days", "steps"):
         raise InputError(Problem(f"{key} cannot be set, as other tables rely on it.", "Change it in the files."))
-    new, spec = typed(key, known[name]), known[name]
     where = conditions(table, parts[2], known, typed_value, headers)
-    return Change(key, operator, spec.default if new is None and not spec.required else new, name, table, where)
+    return Change(key, operator, known[name], name, table, where)
 
 
 def _known_setting(key: str, layout: Layout) -> str:
@@ -208,7 +226,7 @@ def _change_rows(planner: Planner, rows: list[dict[str, Any]], change: Change, l
     if operator and 0 < len(blank := [row for row in rows if row[name] is None]) < len(rows):
         names = listed(str(row.get("name", "a row")) for row in blank)
         text = f"{change.key}{operator}= leaves {name} blank for {names}."
-        log.warnings.append(Problem(text, "Give it a value, or select the other rows.", ORIGIN))
+        log.warnings.append(Problem(text, "Give it a value, or select the other rows.", *change.place))
         rows = [row for row in rows if row[name] is not None]
     for row in rows:
         if not operator:

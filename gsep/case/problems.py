@@ -27,12 +27,14 @@ class ProblemLog:
             self.errors.append(Problem(text, "Mend them too.", self.errors[-1].file, column=self.errors[-1].column))
 
     @contextmanager
-    def catching(self, file: str | None = None) -> Iterator[None]:
-        """Note an InputError, as one of `file` unless it names its own, and go on after the `with` block."""
+    def catching(self, file: str | None = None, row: int | None = None, column: str | None = None) -> Iterator[None]:
+        """Note an InputError, as one at this place unless it names its own, and go on after the `with` block."""
         try:
             yield
         except InputError as error:
-            self.errors += [replace(problem, file=problem.file or file) for problem in error.problems]
+            for each in error.problems:
+                placed = replace(each, file=file, row=row or each.row, column=column or each.column)
+                self.errors.append(each if each.file else placed)
 
     def raise_errors(self) -> None:
         if self.errors:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -14,17 +14,21 @@ from gsep.case.arranging import arrange, on_clock_of, side_by_side
 from gsep.case.days import read_calendar, read_days, spelt_alike, step_hours_of, with_day_names
 from gsep.case.doubts import Doubt, doubts_about, doubts_about_rows
 from gsep.case.layout import ASSETS, LAYOUT, NAME_COLUMNS, SERIES_TABLES, Layout, is_in_every_case, series_fields
-from gsep.case.overrides import Overrides, change_case, change_settings, change_tables, parse_overrides
+from gsep.case.overrides import Change, Overrides, change_case, change_settings, change_tables, parse_overrides
 from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
 from gsep.case.records import Rows, check_references, check_unique, placed, read_locations, read_rows
 from gsep.case.series import read_demand, read_named_series, read_profiles
 from gsep.case.settings import Settings, make_block, read_settings
 from gsep.case.source import Source, check_parts, open_source
+from gsep.case.years import YEARS, YearSource, read_years, with_demand_scaled, without_own_keys
 from gsep.errors import InputError, Problem, listed, untold
 from gsep.fields import table_specs
 from gsep.horizon import Day, Horizon, Scenario
 from gsep.model.block import Block, block_name
+from gsep.pathway import Pathway
+from gsep.pathway.planning import Planning
+from gsep.pathway_plan import years_of
 from gsep.planner import Planner, faults_of, recipe_of
 from gsep.references import Fault, referred_table
 
@@ -35,12 +39,13 @@ _Tables = dict[str, Rows | None]
 class CaseCheck:
     """What `check_case` found. Each of `errors` and `warnings` has a `text`, `cure`, `file`, `row` and `column`.
 
-    `planner` is the case if it is `ok`, and else None.
+    If the case is `ok`, it is the `planner` or, with years.csv, the `pathway`. Else they are None.
     """
 
     errors: tuple[Problem, ...]
     warnings: tuple[Problem, ...]
     planner: Planner | None
+    pathway: Pathway | None = None
 
     @property
     def ok(self) -> bool:
@@ -49,7 +54,11 @@ class CaseCheck:
 
 
 def read_case(
-    case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = (), blocks: OwnBlocks = ()
+    case: str | os.PathLike[str],
+    *,
+    set: Iterable[str] | Mapping[str, Any] | None = (),
+    blocks: OwnBlocks = (),
+    year: int | None = None,
 ) -> Planner:
     """Read a case: a folder, a workbook, or the name of a bundled case.
 
@@ -57,47 +66,111 @@ def read_case(
     that lists every fault. What is legal but doubtful is in the Planner's `warnings`.
 
     `blocks` are your own, as `--block` gives them: classes, or the files or package folders that define them. Their
-    sections and tables are then part of the format.
+    sections and tables are then part of the format. Of a pathway, it reads one `year`, as `Pathway.alone` gives it.
     """
-    planner, log = _read_all(case, set, blocks)
-    if planner is None:
+    if isinstance(found := read_any(case, set, blocks, year), Pathway):
+        text = f"{case} is a pathway, since it has a table of years, and this takes one year."
+        cure = f"Choose one, as in --year {min(found.planners)}. In Python, use gsep.read_pathway."
+        raise InputError(Problem(text, cure))
+    return found
+
+
+def read_pathway(
+    case: str | os.PathLike[str], *, set: Iterable[str] | Mapping[str, Any] | None = (), blocks: OwnBlocks = ()
+) -> Pathway:
+    """Read a case that has years.csv. The arguments are those of `read_case`, and `set` wins in every year."""
+    if isinstance(found := read_any(case, set, blocks), Planner):
+        raise InputError(Problem(f"{case} is one year, and no pathway.", "Add years.csv, or use gsep.read_case."))
+    return found
+
+
+def read_any(
+    case: str | os.PathLike[str], overrides: Overrides = (), blocks: OwnBlocks = (), year: int | None = None
+) -> Planner | Pathway:
+    found, log = _read_all(case, overrides, blocks)
+    if found is None:
         raise InputError(*_by_file(log.errors))
-    return planner
+    if year is not None and isinstance(found, Planner):
+        raise InputError(Problem(f"{case} is no pathway, so it has no year {year}.", "Leave it out, or add years.csv."))
+    return found.alone(year) if year is not None and isinstance(found, Pathway) else found
 
 
 def check_case(
-    case: Planner | str | os.PathLike[str],
+    case: Planner | Pathway | str | os.PathLike[str],
     *,
     set: Iterable[str] | Mapping[str, Any] | None = (),
     blocks: OwnBlocks = (),
 ) -> CaseCheck:
-    """Find all that is wrong or doubtful in a case, or in a Planner made in code, without raising or solving."""
-    planner, log = _examine(case, set, blocks) if isinstance(case, Planner) else _read_all(case, set, blocks)
-    if planner is not None:
-        file = None if isinstance(case, Planner) else str(case)
-        with log.catching(file):  # blocks have their say as the first day is built
-            said = recipe_of(planner, "compact", None, None).compose([0]).warnings
-            log.warnings += map(Problem, untold(said, map(str, log.warnings)))
-    return CaseCheck(errors=_by_file(log.errors), warnings=tuple(log.warnings), planner=None if log.errors else planner)
+    """Find all that is wrong or doubtful in a case, or in a Planner or Pathway, without raising or solving."""
+    if isinstance(case, Planner | Pathway):
+        file, (found, log) = None, _examine(case, set, blocks)
+    else:
+        file, (found, log) = str(case), _read_all(case, set, blocks)
+    with log.catching(file):  # blocks have their say as the first day is built
+        if isinstance(found, Pathway):
+            said = Planning(found).doubts
+        else:
+            said = recipe_of(found, "compact", None, None).compose([0]).warnings if found else []
+        log.warnings += map(Problem, untold(said, map(str, log.warnings)))
+    return CaseCheck(
+        errors=_by_file(log.errors),
+        warnings=tuple(log.warnings),
+        planner=found if isinstance(found, Planner) and not log.errors else None,
+        pathway=found if isinstance(found, Pathway) and not log.errors else None,
+    )
 
 
-def _examine(planner: Planner, overrides: Overrides, blocks: OwnBlocks) -> tuple[Planner | None, ProblemLog]:
+def _examine(case: Any, overrides: Overrides, blocks: OwnBlocks) -> tuple[Planner | Pathway | None, ProblemLog]:
     log = ProblemLog()
     with log.catching():
-        changed = change_case(planner, overrides, blocks=blocks) if overrides else planner
-        log.warnings += [doubt.problem(doubt.table) for doubt in doubts_about(changed)]
+        changed = change_case(case, overrides, blocks=blocks) if overrides else case
+        years = changed.planners if isinstance(changed, Pathway) else {0: changed}
+        doubts = {year: [each.problem(each.table) for each in doubts_about(planner)] for year, planner in years.items()}
+        log.warnings += _of_years(doubts)
         return changed, log
     return None, log
 
 
 def _read_all(
     case: str | os.PathLike[str], overrides: Overrides, blocks: OwnBlocks
-) -> tuple[Planner | None, ProblemLog]:
+) -> tuple[Planner | Pathway | None, ProblemLog]:
     log = ProblemLog()
     with log.catching():
-        if (planner := _read(open_source(case), overrides, own_classes(blocks), log)) is not None:
-            return replace(planner, warnings=tuple(map(str, log.warnings))), log
+        source, given = open_source(case), own_classes(blocks)
+        layout = layout_with(given, log)
+        settings = read_settings(source, layout, log)
+        if source.parts(YEARS) and YEARS not in layout.tables:
+            return _read_years(source, settings, overrides, given, log), log
+        return _read(source, settings, parse_overrides(overrides, layout, log, source.files), given, log), log
     return None, log
+
+
+def _read_years(
+    source: Source, settings: Settings, overrides: Overrides, given: list[type[Block]], log: ProblemLog
+) -> Pathway | None:
+    """Each year is read as a case of its own, since its changes may switch on a section of the settings."""
+    overrides, own = without_own_keys(overrides)
+    changes = parse_overrides(overrides, settings.layout, log, source.files)
+    years = read_years(source, settings.layout, own, log)
+    tables, planners, logs = YearSource(source, [each.year for each in years]), {}, {}
+    for year, of_year in years.items():
+        tables.year, logs[year.year] = year.year, ProblemLog(list(log.errors), list(log.warnings))
+        copy = replace(settings, values=dict(settings.values))
+        if planner := _read(cast(Source, tables), copy, [*of_year, *changes], given, logs[year.year]):
+            planners[year.year] = with_demand_scaled(planner, settings.layout, year.demand_scale)
+    if logs:
+        log.errors = _of_years({year: each.errors for year, each in logs.items()})
+        log.warnings = _of_years({year: each.warnings for year, each in logs.items()})
+    if not log.errors:
+        with log.catching(source.label(YEARS)):
+            spans = {each.year: each.span for each in years if each.span}
+            return Pathway(planners, spans=spans, weights={each.year: each.weight for each in years if each.weight})
+    return None
+
+
+def _of_years(problems: Mapping[int, list[Problem]]) -> list[Problem]:
+    """Each once. One that holds only in some years names them."""
+    return [replace(problem, text=when + problem.text) for problem, when in years_of(problems).items()]
 
 
 def _by_file(problems: list[Problem]) -> tuple[Problem, ...]:
@@ -105,14 +178,14 @@ def _by_file(problems: list[Problem]) -> tuple[Problem, ...]:
     return tuple(sorted(dict.fromkeys(problems), key=lambda problem: files[problem.file]))
 
 
-def _read(source: Source, overrides: Overrides, given: list[type[Block]], log: ProblemLog) -> Planner | None:
-    layout = layout_with(given, log)
-    settings = read_settings(source, layout, log)
-    changes = parse_overrides(overrides, layout, log, source.files)
+def _read(
+    source: Source, settings: Settings, changes: list[Change], given: list[type[Block]], log: ProblemLog
+) -> Planner | None:
+    layout = settings.layout
     change_settings(settings, changes, log)
     economics = settings.economics(log)
     blocks = _blocks(settings, [name for name in layout.kinds if not _needs_tables(layout.kinds[name])], {}, {}, log)
-    check_parts(source, (*layout.tables, *SERIES_TABLES), ("generators", "demand"), log)
+    check_parts(source, (*layout.tables, *SERIES_TABLES, YEARS), ("generators", "demand"), log)
 
     tables = {name: read_rows(source, name, log, layout) for name in layout.tables}
     check_unique([tables["generators"], tables["storage"]], "name", log)
@@ -143,7 +216,7 @@ def _read(source: Source, overrides: Overrides, given: list[type[Block]], log: P
     _log_references(planner, source, tables, log)
     _log_blocks(planner, settings, given, log)
     _log_doubts(doubts_about(planner, settings.disabled), source, tables, log)
-    return None if log.errors else planner
+    return None if log.errors else replace(planner, warnings=tuple(map(str, log.warnings)))
 
 
 def _needs_tables(kind: type[Block]) -> bool:

@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -23,7 +23,7 @@ from gsep.case.names import guarded, squashed
 from gsep.case.namesakes import with_namesakes, write_namesakes
 from gsep.case.own_blocks import OwnBlocks
 from gsep.case.problems import ProblemLog
-from gsep.case.reading import read_case
+from gsep.case.reading import read_case, read_pathway
 from gsep.case.source import read_table_file
 from gsep.case.tables.columns import field_of, read_columns
 from gsep.case.tables.numbers import NumberColumn
@@ -34,6 +34,8 @@ from gsep.fields import Spec
 from gsep.horizon import STEP_KEYS
 from gsep.model.block import with_schema
 from gsep.model.fixing import with_units
+from gsep.pathway import Pathway
+from gsep.pathway_plan import PathwayPlan
 from gsep.plan import RESULT_FORMAT, Cost, Plan
 from gsep.schema import ResultTable, Schema
 
@@ -47,12 +49,35 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECA
 _SOLVE_AGAIN = "Solve the case again, with --out."
 
 
-def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
+def write_result(plan: Plan | PathwayPlan, folder: str | os.PathLike[str]) -> None:
     """Write a plan, and the case as it was solved, as a result folder. It appears whole or not at all.
 
-    `folder` must be new, empty, or as gsep last wrote it.
+    That of a pathway holds an ordinary result for each year. `folder` must be new, empty, or as gsep last wrote it.
     """
-    check_type(plan, Plan)
+    if not isinstance(plan, PathwayPlan):
+        check_type(plan, Plan)
+    with replacing(folder) as staging:
+        if isinstance(plan, PathwayPlan):
+            _write_years(plan, staging)
+        else:
+            _write_plan(plan, staging)
+
+
+def _write_years(plan: PathwayPlan, folder: Path) -> None:
+    _write_json(plan.summary, folder / "summary.json")
+    for name, table in plan.tables.items():
+        write_table(table, folder / f"{name}.csv")
+    for year, each in plan.plans.items():
+        (folder / str(year)).mkdir()
+        _write_plan(each, folder / str(year))
+    try:
+        write_case_files(plan.pathway, folder / "case")
+    except InputError:  # years that were composed in code may differ in more than one case can say
+        for year, planner in plan.pathway.planners.items():
+            write_case_files(planner, folder / "case" / str(year))
+
+
+def _write_plan(plan: Plan, folder: Path) -> None:
     empty = pd.DataFrame(index=plan.planner.horizon.steps.index)
     tables = dict.fromkeys(_ALWAYS_WRITTEN, empty) | dict(plan.tables)
     files = _file_names(list(tables))
@@ -65,14 +90,13 @@ def write_result(plan: Plan, folder: str | os.PathLike[str]) -> None:
         "case_warnings": plan.planner.warnings,
         "tables": {name: _describe(table, files[name]) for name, table in plan.tables.items()},
     }
-    with replacing(folder) as staging:
-        _write_json(plan.summary, staging / "summary.json")
-        _write_json(contents, staging / "contents.json")
-        write_table(plan.capacity, staging / "capacity.csv")
-        for name, table in tables.items():
-            write_table(table, staging / files[name])
-        write_namesakes(plan.planner, staging)
-        write_case_files(plan.planner, staging / "case")
+    _write_json(plan.summary, folder / "summary.json")
+    _write_json(contents, folder / "contents.json")
+    write_table(plan.capacity, folder / "capacity.csv")
+    for name, table in tables.items():
+        write_table(table, folder / files[name])
+    write_namesakes(plan.planner, folder)
+    write_case_files(plan.planner, folder / "case")
 
 
 def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Plan:
@@ -80,13 +104,12 @@ def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Pl
 
     Without them the plan can still be read, verified and reported, but its planner `lacks` them and will not solve.
     """
-    restore(folder := Path(folder))
-    if not (folder / "summary.json").is_file():
-        text = f"{folder} is no result: " + ("it has no summary.json." if folder.exists() else "it does not exist.")
-        raise InputError(Problem(text, "Name a folder that `gsep solve --out` wrote."))
-    summary, contents = _read_json(folder / "summary.json"), _read_json(folder / "contents.json")
-    planner = read_case(folder / "case", blocks=blocks)
-    try:
+    summary = _read_summary(folder := Path(folder))
+    if years := _years_in(summary):
+        cure = f"Name one year's folder, such as {folder / years[0]}. In Python, use gsep.read_pathway_result."
+        raise InputError(Problem(f"{folder} is the result of a pathway, and this takes one year.", cure))
+    contents, planner = _read_json(folder / "contents.json"), read_case(folder / "case", blocks=blocks)
+    with _as_written(folder):
         steps, planner = planner.horizon.steps.index, with_namesakes(planner, contents["blocks"], folder)
         declared = {name: ResultTable(**entry) for name, entry in contents.get("declared", {}).items()}
         plan = Plan(
@@ -102,13 +125,64 @@ def read_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> Pl
             **{name: summary[name] for name in ("status", "solver", "method", "formulation", "seconds", "interrupted")},
         )
         _check_totals(plan, summary)
+    return with_schema(plan)
+
+
+def read_pathway_result(folder: str | os.PathLike[str], *, blocks: OwnBlocks = ()) -> PathwayPlan:
+    """Read the result folder of a pathway. `blocks` are as for `read_result`, which reads each year's folder."""
+    summary, case = _read_summary(folder := Path(folder)), folder / "case"
+    if not (years := _years_in(summary)):
+        raise InputError(Problem(f"{folder} is the result of one year, and not of a pathway.", "Use gsep.read_result."))
+    with _as_written(folder):
+        if (case / years[0]).is_dir():
+            spans, weights = ({int(y): summary["years"][y][name] for y in years} for name in ("span", "weight"))
+            planners = {int(year): read_case(case / year, blocks=blocks) for year in years}
+            pathway = Pathway(planners, spans=spans, weights=weights)
+        else:
+            pathway = read_pathway(case, blocks=blocks)
+        if list(map(str, pathway.planners)) != years:
+            raise ValueError("its years are not those of case/")
+        plan = PathwayPlan(
+            pathway=pathway,
+            plans={int(year): read_result(folder / year, blocks=blocks) for year in years},
+            bound=-math.inf if summary["bound"] is None else float(summary["bound"]),
+            shadow_prices=dict(summary.get("shadow_prices", {})),
+            warnings=tuple(summary["warnings"]),
+            **{name: summary[name] for name in ("status", "myopic", "seconds")},
+        )
+        _check_totals(plan, summary)
+    return plan
+
+
+def read_any_result(folder: str | os.PathLike[str], blocks: OwnBlocks = ()) -> Plan | PathwayPlan:
+    read = read_pathway_result if _years_in(_read_summary(Path(folder))) else read_result
+    return read(folder, blocks=blocks)
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    restore(folder)
+    if not (folder / "summary.json").is_file():
+        text = f"{folder} is no result: " + ("it has no summary.json." if folder.exists() else "it does not exist.")
+        raise InputError(Problem(text, "Name a folder that `gsep solve --out` wrote."))
+    return _read_json(folder / "summary.json")
+
+
+def _years_in(summary: Mapping[str, Any]) -> list[str]:
+    """The years of a pathway, which name its folders."""
+    years = summary.get("years") if "myopic" in summary else None
+    return [year for year in years if year.isascii() and year.isdigit()] if isinstance(years, dict) else []
+
+
+@contextlib.contextmanager
+def _as_written(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         text = f"summary.json or contents.json is not as gsep wrote it: {cause}."
         raise InputError(Problem(text, _SOLVE_AGAIN, str(folder))) from None
-    return with_schema(plan)
 
 
 def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
@@ -142,8 +216,19 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
     return capacity
 
 
-def read_decisions(source: str | os.PathLike[str]) -> pd.DataFrame:
-    """What `--fix` keeps: the capacities, with the sizes of any units that a result lists one by one."""
+def read_decisions(source: str | os.PathLike[str], year: int | None = None) -> Any:
+    """What `--fix` keeps: the capacities, with the sizes of any units that a result lists one by one.
+
+    A pathway's result gives such a table for each year, or that of one `year`.
+    """
+    restore(source)
+    years: list[str] = []
+    with contextlib.suppress(InputError):  # a bare table has no summary
+        years = _years_in(_read_summary(Path(source)))
+    if str(year) in years:
+        return read_decisions(Path(source) / str(year))
+    if years:
+        return {int(each): read_decisions(Path(source) / each) for each in years}
     capacity, file = read_capacity(source), Path(source) / "unit_capacity.csv"
     units = read_written_table(file, keys=0, texts=["unit", "generator"]) if file.is_file() else None
     investment = None
@@ -152,7 +237,7 @@ def read_decisions(source: str | os.PathLike[str]) -> pd.DataFrame:
     return with_units(capacity, units, investment)
 
 
-def _check_totals(plan: Plan, summary: Mapping[str, Any]) -> None:
+def _check_totals(plan: Plan | PathwayPlan, summary: Mapping[str, Any]) -> None:
     """A Plan works these out afresh, so an edit to them would otherwise pass unseen."""
     if not math.isclose(summary["cost"]["total"], plan.cost.total, rel_tol=1e-9):
         raise ValueError("the total cost is not the sum of its terms")

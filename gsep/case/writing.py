@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,23 +31,29 @@ from gsep.case.layout import (
 from gsep.case.names import guarded, name_in
 from gsep.case.own_blocks import source_of
 from gsep.case.settings import LACKS_BLOCKS
+from gsep.case.writing_years import CaseContent, tables_of_years
 from gsep.errors import InputError, Problem, listed
-from gsep.fields import scalar_specs, table_specs
+from gsep.fields import Spec, scalar_specs, table_specs
 from gsep.horizon import Horizon, Scenario
 from gsep.model.block import Block, block_name, default_name
+from gsep.pathway import Pathway
 from gsep.planner import Planner
 from gsep.selection import Named, buses_of, holders_of
 
 
-def write_case(planner: Planner, folder: str | os.PathLike[str]) -> None:
+def write_case(planner: Planner | Pathway, folder: str | os.PathLike[str]) -> None:
     """Write a Planner as a case folder, from which `read_case` gives back the same model with the same numbers.
+
+    A Pathway is written with years.csv, for `read_pathway`. Its years may differ in series, settings and cells, but
+    must have the same rows.
 
     Blocks of one type are merged, and series keep only the horizon's days. A block of your own is written as its
     section and tables, without its code, and is refused if these cannot say all. `folder` must be new, empty, or as
     gsep last wrote it.
     """
-    check_type(planner, Planner)
-    if names := _held(planner)[1]:
+    for year in (years := _years(planner)):
+        check_type(year, Planner)
+    if names := list(dict.fromkeys(name for year in years for name in _held(year)[1])):
         text = (
             "A case holds one block for each section, under the section's name and with fields that fit in cells, "
             f"so it cannot hold {listed(names)}."
@@ -57,23 +63,36 @@ def write_case(planner: Planner, folder: str | os.PathLike[str]) -> None:
         write_case_files(planner, staging)
 
 
-def write_case_files(planner: Planner, folder: Path) -> None:
-    """Write what a case can hold of a Planner into a folder, and say in case.toml what it cannot."""
-    layout, names = _held(planner)
-    # The assets of a subclass that cannot be held are written all the same, so that the result can be verified.
-    kept = [block for block in planner.blocks if block_name(block) not in names or isinstance(block, BUILT_IN)]
-    planner, names = replace(planner, blocks=kept), [*names, *planner.lacks]
+def write_case_files(case: Planner | Pathway, folder: Path) -> None:
+    """Write what a case can hold of a Planner or a Pathway into a folder, and say in case.toml what it cannot."""
+    if isinstance(case, Pathway):
+        years = {year: _content(planner) for year, planner in case.planners.items()}
+        settings, tables = years[min(years)].settings, tables_of_years(case, years)
+    else:
+        settings, tables, _ = _content(case)
+    names = list(dict.fromkeys(name for each in _years(case) for name in (*_held(each)[1], *each.lacks)))
     note = f"{LACKS_BLOCKS}{listed(names, len(names))}\n" if names else ""
-    folder.mkdir(exist_ok=True)
-    settings = tomli_w.dumps(_settings(planner, layout))
-    (folder / "case.toml").write_text(note + settings, encoding="utf-8", errors="replace")
-    for table, frame in _tables(planner, layout).items():
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "case.toml").write_text(note + tomli_w.dumps(settings), encoding="utf-8", errors="replace")
+    for table, frame in tables.items():
         write_table(frame, folder / f"{table}.csv")
 
 
-def held_classes(planner: Planner) -> tuple[type[Block], ...]:
-    """The `blocks` that it takes to read a Planner's case back."""
-    return tuple(_held(planner)[0].own.values())
+def held_classes(case: Planner | Pathway) -> tuple[type[Block], ...]:
+    """The `blocks` that it takes to read a case back."""
+    return tuple(dict.fromkeys(kind for planner in _years(case) for kind in _held(planner)[0].own.values()))
+
+
+def _years(case: Planner | Pathway) -> list[Planner]:
+    return list(case.planners.values()) if isinstance(case, Pathway) else [case]
+
+
+def _content(planner: Planner) -> CaseContent:
+    layout, names = _held(planner)
+    # The assets of a subclass that cannot be held are written all the same, so that the result can be verified.
+    kept = [block for block in planner.blocks if block_name(block) not in names or isinstance(block, BUILT_IN)]
+    planner = replace(planner, blocks=kept)
+    return CaseContent(_settings(planner, layout), *_tables(planner, layout))
 
 
 def _held(planner: Planner) -> tuple[Layout, list[str]]:
@@ -130,7 +149,8 @@ def _settings(planner: Planner, layout: Layout) -> dict[str, Any]:
     return settings
 
 
-def _tables(planner: Planner, layout: Layout) -> dict[str, pd.DataFrame]:
+def _tables(planner: Planner, layout: Layout) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """The tables as they are written, and those of records with all their columns."""
     horizon = planner.horizon
     generators, profiles = _merged_generators(planner)
     demand: dict[str, np.ndarray] = {}
@@ -141,8 +161,9 @@ def _tables(planner: Planner, layout: Layout) -> dict[str, pd.DataFrame]:
     records |= {"generators": generators, "buses": buses_of(planner.blocks) or list(demand)}
     located = {each.name: each for each in records_of(planner, "locations")}
     records["buses"] = [located.get(bus, bus) for bus in records["buses"]]
+    whole = {name: _record_table(layout, name, rows) for name, rows in records.items()}
     tables = {
-        name: _record_table(layout, name, rows)
+        name: _without_defaults(whole[name], layout.columns_of(name))
         for name, rows in records.items()
         if name == "generators" or rows not in ([], [Scenario("base", 1.0)])
     }
@@ -152,7 +173,7 @@ def _tables(planner: Planner, layout: Layout) -> dict[str, pd.DataFrame]:
     if planner.series is not None and len(planner.series.columns):
         values = horizon.steps.align(planner.series, "The series").T
         tables["series"] = _series_table(horizon, dict(zip(planner.series.columns, values, strict=True)))
-    return tables | ({"profiles": _series_table(horizon, profiles)} if profiles else {})
+    return tables | ({"profiles": _series_table(horizon, profiles)} if profiles else {}), whole
 
 
 def _merged_generators(planner: Planner) -> tuple[list[Generator], dict[str, np.ndarray]]:
@@ -174,12 +195,14 @@ def _merged_generators(planner: Planner) -> tuple[list[Generator], dict[str, np.
 
 
 def _record_table(layout: Layout, table: str, records: Sequence[Any]) -> pd.DataFrame:
-    """The records, without the columns in which all have the default."""
     columns = layout.columns_of(table)
     fields = scalar_specs(layout.tables[table].record_type) or columns
     named = (Named(each) if isinstance(each, str) else each for each in records)
     rows = [[_plain(getattr(each, name, None)) for name in fields] for each in named]
-    frame = pd.DataFrame(rows, columns=list(columns), dtype=object)
+    return pd.DataFrame(rows, columns=list(columns), dtype=object)
+
+
+def _without_defaults(frame: pd.DataFrame, columns: Mapping[str, Spec]) -> pd.DataFrame:
     shown = [name for name, spec in columns.items() if name == "weight" or any(v != spec.default for v in frame[name])]
     return frame[shown or [name for name, spec in columns.items() if spec.required] or list(columns)]
 

@@ -36,6 +36,14 @@ def check(
     if as_json:
         problems = {"errors": list(map(asdict, found.errors)), "warnings": list(map(asdict, found.warnings))}
         print(json.dumps({"ok": found.ok, **problems}, indent=2))
+    elif found.pathway:
+        out.print(
+            f"{found.pathway.name or case}: a pathway of {counted(len(found.pathway.planners), 'planning year')}."
+        )
+        for year, span, weight in found.pathway.years.itertuples():
+            stands_for = f"{year} stands for {counted(span, 'year')}, with a weight of {weight:.4g}"
+            out.print(f"{stands_for}: {_contents(found.pathway.planners[year])}.", soft_wrap=True)
+        out.print(f"The case has {tally}.")
     elif found.planner is None:
         err.print(f"The case has {tally}.")
     else:

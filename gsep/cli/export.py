@@ -9,7 +9,7 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import err, warn
-from gsep.cli.solve import load
+from gsep.cli.loading import load
 
 
 def register(app: typer.Typer) -> None:
@@ -24,12 +24,13 @@ def export(
     blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
+    year: options.Year = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a case's model as MPS or LP, for Gurobi, CPLEX and others."""
     from gsep.case.export import export_model
 
-    planner = load(case, overrides, blocks, days, peak)
+    planner = load(case, overrides, blocks, days, peak, year)
     warn(*planner.warnings)
     if left_out := export_model(planner, file, formulation=formulation, overwrite=overwrite):
         warn(f"The file is a relaxation, and its optimum only a lower bound. It leaves out {'; and '.join(left_out)}.")

@@ -36,6 +36,8 @@ Blocks = Annotated[
     ),
 ]
 Days = Annotated[int | None, typer.Option(metavar="N", help="Use N representative days in place of all.")]
+Year = Annotated[int | None, typer.Option(metavar="Y", help="Of a pathway, only this year, from what exists in it.")]
+Myopic = Annotated[bool, typer.Option("--myopic", help="Plan a pathway's years in turn, each seeing no later one.")]
 Peak = Annotated[bool, typer.Option("--peak", help="Include the days of the highest demand and net load.")]
 Solver = Annotated[str, typer.Option(metavar="NAME", help="highs, scip, or any other that CVXPY has installed.")]
 SolverOptions = Annotated[

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -30,20 +31,29 @@ def reduce(
     """Pick representative days, by fast-forward selection."""
     import pandas as pd
 
-    from gsep.case.reading import read_case
+    from gsep.case.reading import read_any
     from gsep.case.reduction import reduce_days
     from gsep.case.writing import write_case
+    from gsep.pathway import Pathway
+    from gsep.pathway_plan import by_year
     from gsep.planner import lacking_blocks
 
     if folder and Path(case).exists() and Path(case).resolve().is_relative_to(folder.resolve()):
         raise InputError(Problem(f"Writing to {folder} would lose the case's other days.", "Name another folder."))
-    planner = read_case(case, set=overrides or (), blocks=blocks)
-    if folder and planner.lacks:  # its section and tables would not be written
-        raise InputError(*lacking_blocks(planner))
-    reduction = reduce_days(planner, days=days, distance=distance, peak=peak, trough=trough)
+    whole = read_any(case, overrides, blocks)
+    planners = whole.planners if isinstance(whole, Pathway) else {0: whole}
+    if folder and (lacking := [each for planner in planners.values() for each in lacking_blocks(planner)]):
+        raise InputError(*dict.fromkeys(lacking))  # their sections and tables would not be written
+    reductions = {
+        year: reduce_days(planner, days=days, distance=distance, peak=peak, trough=trough)
+        for year, planner in planners.items()
+    }
     if folder:
-        write_case(reduction.planner, folder)
-    warn(*planner.warnings, *reduction.warnings)
-    print_table(pd.Series(reduction.weights).map("{:g}".format).rename_axis("Day").to_frame("Weight"))
-    out.print(str(reduction))
+        reduced = {year: each.planner for year, each in reductions.items()}
+        write_case(replace(whole, planners=reduced) if isinstance(whole, Pathway) else reduced[0], folder)
+    warn(*whole.warnings, *by_year({year: each.warnings for year, each in reductions.items()}))
+    for year, reduction in reductions.items():
+        weights = pd.Series(reduction.weights).map("{:g}".format).rename_axis("Day").to_frame("Weight")
+        print_table(weights, str(year or ""))
+        out.print(str(reduction))
     out.print(f"The case is in {folder}." if folder else "Nothing was written: add --out FOLDER.", soft_wrap=True)

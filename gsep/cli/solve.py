@@ -16,10 +16,13 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import INTERRUPTED, err, warn
+from gsep.cli.loading import load, load_any, myopia
 from gsep.cli.solver_choice import using_solver
 from gsep.errors import InputError, Problem, SolveError
 
 if TYPE_CHECKING:
+    from gsep.pathway import Pathway
+    from gsep.pathway_plan import PathwayPlan
     from gsep.plan import Plan
     from gsep.planner import Planner
 
@@ -43,6 +46,8 @@ def solve(
     blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
+    year: options.Year = None,
+    myopic: options.Myopic = False,
     fix: options.Fix = None,
     at_least: options.AtLeast = None,
     minimise: Annotated[
@@ -67,10 +72,15 @@ def solve(
 
     if out:
         check_destination(out, holding="summary.json")
-    planner = load(case, overrides, blocks, days, peak)
-    run = _alternative(planner, minimise, maximise, within) if minimise or maximise or within else planner.solve
+    if minimise or maximise or within:
+        planner: Planner | Pathway = (one := load(case, overrides, blocks, days, peak, year))
+        run: Callable[..., Plan | PathwayPlan] = _alternative(one, minimise, maximise, within)
+    else:
+        planner = load_any(case, overrides, blocks, days, peak, year)
+        run = planner.solve
+    run = partial(run, **myopia(planner, myopic))
     warn(*planner.warnings)
-    fixed, least = (read_decisions(path) if path else None for path in (fix, at_least))
+    fixed, least = (read_decisions(path, year) if path else None for path in (fix, at_least))
     try:
         with using_solver(solver, solver_options, log) as choice, showing_progress() as progress:
             plan = run(
@@ -108,7 +118,7 @@ def solve(
     else:
         print_summary(plan)
         if fix:
-            print_out_of_sample(fix, plan)
+            print_out_of_sample(fix / str(year) if (fix / str(year)).is_dir() else fix, plan)
     if out:
         err.print(f"The result is in {out}", soft_wrap=True)
     if plan.interrupted:
@@ -127,7 +137,7 @@ def _alternative(
     return partial(alternative, planner, minimise=minimise, maximise=maximise, within=share)
 
 
-def _save(plan: Plan, folder: Path) -> None:
+def _save(plan: Plan | PathwayPlan, folder: Path) -> None:
     """A plan may have taken hours. If its folder fails, it goes to a temporary one, or else at least to the screen."""
     from gsep.case.results import write_result
     from gsep.cli.summary import print_summary
@@ -144,22 +154,3 @@ def _save(plan: Plan, folder: Path) -> None:
         raise InputError(
             *error.problems, Problem(f"The result is in {spare} instead.", "Move it to keep it.")
         ) from None
-
-
-def load(
-    case: str, overrides: list[str] | None, blocks: list[Path] | None, days: int | None, peak: bool = False
-) -> Planner:
-    """The case with its changes, and on its representative days if a number is given."""
-    from dataclasses import replace
-
-    from gsep.case.reading import read_case
-    from gsep.case.reduction import reduce_days
-
-    planner = read_case(case, set=overrides or (), blocks=blocks)
-    if days is None and peak:
-        raise InputError("--peak chooses one of the representative days. Give their number with --days.")
-    if days is None:
-        return planner
-    reduction = reduce_days(planner, days=days, peak=peak)
-    err.print(str(reduction), soft_wrap=True)
-    return replace(reduction.planner, warnings=tuple(dict.fromkeys([*reduction.planner.warnings, *reduction.warnings])))

@@ -8,7 +8,7 @@ import typer
 
 from gsep.cli import batches, options
 from gsep.cli.console import out
-from gsep.cli.solve import load
+from gsep.cli.loading import load
 from gsep.cli.solver_choice import using_solver
 from gsep.cli.tables import print_table
 from gsep.errors import InputError, Problem
@@ -31,6 +31,7 @@ def study(
     blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
+    year: options.Year = None,
     solver: options.Solver = "highs",
     solver_options: options.SolverOptions = None,
     log: options.Log = False,
@@ -46,7 +47,7 @@ def study(
     from gsep.analysis.study import run_study
 
     prices = _parse_prices(storage_prices)
-    planner = load(case, overrides, blocks, days, peak)
+    planner = load(case, overrides, blocks, days, peak, year)
     with using_solver(solver, solver_options, log) as choice:
         done = run_study(
             planner,

@@ -10,8 +10,10 @@ import pandas as pd
 from gsep.analysis.compare import UNPROVEN_MARK, UNPROVEN_NOTE, out_of_sample_text
 from gsep.case.results import read_result
 from gsep.cli.console import out
+from gsep.cli.pathway_summary import print_pathway, print_verdicts
 from gsep.cli.tables import print_table
 from gsep.methods.tabulation import CAPACITY_COLUMNS
+from gsep.pathway_plan import PathwayPlan
 from gsep.plan import Plan
 from gsep.report.wording import labelled_costs, shown_tables
 from gsep.wording import in_currency, number, series
@@ -19,7 +21,10 @@ from gsep.wording import in_currency, number, series
 _HEADINGS = {"existing_mw": "existing MW", "built_mw": "built MW", "built_mwh": "built MWh", "retired_mw": "retired MW"}
 
 
-def print_summary(plan: Plan) -> None:
+def print_summary(plan: Plan | PathwayPlan) -> None:
+    if isinstance(plan, PathwayPlan):
+        print_pathway(plan)
+        return
     out.print(plan.planner.name or "Plan", style="bold", soft_wrap=True)
     out.print(_status(plan), end="\n\n", soft_wrap=True)
     print_table(_capacities(plan), "Capacity")
@@ -32,7 +37,10 @@ def print_summary(plan: Plan) -> None:
     print_verdict(plan)
 
 
-def print_verdict(plan: Plan) -> None:
+def print_verdict(plan: Plan | PathwayPlan) -> None:
+    if isinstance(plan, PathwayPlan):
+        print_verdicts(plan)
+        return
     out.print(plan.verdict.sentence, style="bold", soft_wrap=True)
     for heading, findings in plan.verdict.groups.items():
         out.print(f"{heading}:")
@@ -40,10 +48,13 @@ def print_verdict(plan: Plan) -> None:
             out.print(f"- {each}", style="red" if each.outcome == "fails" else None, soft_wrap=True)
 
 
-def print_out_of_sample(promised: Path, tested: Plan) -> None:
-    if (promised / "summary.json").is_file():  # a bare capacity table promises nothing
+def print_out_of_sample(promised: Path, tested: Plan | PathwayPlan, when: str = "") -> None:
+    if isinstance(tested, PathwayPlan):
+        for year, plan in tested.plans.items():
+            print_out_of_sample(promised / str(year), plan, f" for {year}")
+    elif (promised / "summary.json").is_file():  # a bare capacity table promises nothing
         out.print()
-        print_table(text := out_of_sample_text(read_result(promised), tested), "Against what the plan promised")
+        print_table(text := out_of_sample_text(read_result(promised), tested), f"Against what the plan promised{when}")
         if UNPROVEN_MARK in text.to_csv():
             out.print(UNPROVEN_NOTE, soft_wrap=True)
 

@@ -17,6 +17,7 @@ from gsep.wording import in_currency
 
 if TYPE_CHECKING:
     from gsep.analysis.verification import Verification
+    from gsep.pathway_plan import PathwayPlan
     from gsep.plan import Plan
 
 
@@ -38,9 +39,9 @@ def verify(
 ) -> None:
     """Check a result against its case and recompute its cost, without the optimiser. Exits with 1 on a fault."""
     from gsep.analysis import verification
-    from gsep.case.results import read_result
+    from gsep.case.results import read_any_result
 
-    plan = read_result(result, blocks=blocks)
+    plan = read_any_result(result, blocks)
     audit = verification.verify(plan, line_seconds=line_seconds)
     if as_json:
         print(json.dumps(_as_json(plan, audit), indent=2, allow_nan=False))
@@ -50,7 +51,7 @@ def verify(
         raise typer.Exit(FAULT_FOUND)
 
 
-def _as_json(plan: Plan, audit: Verification) -> dict[str, Any]:
+def _as_json(plan: Plan | PathwayPlan, audit: Verification) -> dict[str, Any]:
     def plain(record: dict[str, Any]) -> dict[str, Any]:
         return {
             key: None if isinstance(each, float) and not math.isfinite(each) else each for key, each in record.items()
@@ -64,14 +65,14 @@ def _as_json(plan: Plan, audit: Verification) -> dict[str, Any]:
             "bound": plan.bound,
             "gap": plan.gap,
             "cost_with_line_limits": audit.cost_with_line_limits,
-            "verdict": plan.verdict.as_json(),
+            "verdict": plan.summary["verdict"],
             "checks": [plain(check) for check in audit.table.reset_index().to_dict("records")],
             "notes": list(audit.notes),
         }
     )
 
 
-def _show(plan: Plan, audit: Verification) -> None:
+def _show(plan: Plan | PathwayPlan, audit: Verification) -> None:
     from gsep.cli.summary import print_verdict
 
     table = Table(box=None, pad_edge=False)
@@ -90,8 +91,9 @@ def _show(plan: Plan, audit: Verification) -> None:
         out.print(f"Note: {note}", soft_wrap=True)
 
     proof = f"bound {plan.bound:,.0f}, gap {plan.gap:.2g}" if math.isfinite(plan.bound) else "no bound"
-    cost = in_currency(f"{plan.cost.total:,.0f}", plan.planner.economics.currency)
-    out.print(f"The result states: {plan.status}, cost {cost} a year, {proof}.", soft_wrap=True)
+    cost = in_currency(f"{plan.cost.total:,.0f}", plan.summary.get("currency"))
+    amount = f"present value {cost}" if "myopic" in plan.summary else f"cost {cost} a year"
+    out.print(f"The result states: {plan.status}, {amount}, {proof}.", soft_wrap=True)
     if audit.ok:
         out.print(f"All {len(audit.table)} checks pass: the result is true to its case.", style="bold green")
         print_verdict(plan)

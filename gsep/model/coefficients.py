@@ -23,6 +23,13 @@ def settled_value(expression: Any, unknowns: Sequence[Unknown]) -> np.ndarray:
     return np.asarray(matrix @ values + constant).reshape(expression.shape, order="F")
 
 
+def slopes(expression: Any, unknowns: Sequence[Unknown]) -> dict[int, np.ndarray]:
+    """The coefficients of a linear scalar, by the id of each variable that it holds."""
+    matrix, _, used = _linear_form(expression, unknowns)
+    parts = np.split(matrix.toarray().ravel(), np.cumsum([each.variable.size for each in used]))
+    return {each.variable.id: part for each, part in zip(used, parts, strict=False)}
+
+
 def steps_reached(expression: Any, unknowns: Sequence[Unknown]) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last step on whose variables each entry of a linear expression depends; −1 for none."""
     matrix, _, used = _linear_form(expression, unknowns)

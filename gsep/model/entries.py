@@ -42,7 +42,13 @@ class Decision:
     kind: str
     assets: tuple[str, ...]
     amount: cp.Expression
-    open_to_choice: tuple[str, ...] = ()  # the assets whose own limits leave them a range
+    open_to_choice: tuple[str, ...]  # the assets whose own limits leave them a range
+    block: str
+    lower: np.ndarray  # each entry's own limits, whatever an earlier plan holds it to
+    upper: np.ndarray
+    multiple_of: np.ndarray
+    removes: bool
+    lifetime_years: np.ndarray  # NaN where it is not stated
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from gsep.errors import InputError, Problem, listed, suggest
+from gsep.pathway_plan import PathwayPlan
 from gsep.plan import Plan
 
 DESCRIPTIONS = ("kind", "bus", "technology", "existing_mw", "existing_mwh")
 ROUNDING = 1e-6
-_UNIT = "unit of a row"
+UNIT = "unit of a row"
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
 def with_units(capacity: pd.DataFrame, units: pd.DataFrame | None, investment: float | None = None) -> pd.DataFrame:
     """A capacity table, followed by the units that its plan sized one by one. It notes what that plan paid a year."""
-    parts = [] if units is None else [units.set_index("unit").select_dtypes("number").assign(kind=_UNIT)]
+    parts = [] if units is None else [units.set_index("unit").select_dtypes("number").assign(kind=UNIT)]
     table = pd.concat([capacity, *parts])
     table.attrs = {"investment": investment, "file": capacity.attrs.get("file")}
     return table
@@ -45,6 +46,9 @@ class Given:
     exactly: bool
 
     def __post_init__(self) -> None:
+        if isinstance(self.capacity, Mapping | PathwayPlan):
+            text = "The earlier capacities are those of a pathway, and the case is one year."
+            raise InputError(Problem(text, "Name one year of them: RESULT/2030, or in Python plan.plans[2030]."))
         if not isinstance(self.capacity, pd.DataFrame):
             raise InputError("Earlier capacities must be a Plan, or a table with the columns name and built_mw.")
         if self._rows.index.has_duplicates:
@@ -126,7 +130,7 @@ class Given:
         entries = pd.DataFrame({"asset": assets, "total": self.amounts(name, kind, assets)})
         by_asset = entries.groupby("asset", sort=False)
         units = [f"{asset}#{number + 1}" for asset, number in zip(assets, by_asset.cumcount(), strict=True)]
-        entries["part"] = np.nan_to_num(self.amounts(name, _UNIT, units))
+        entries["part"] = np.nan_to_num(self.amounts(name, UNIT, units))
         adds_up = np.isclose(entries.groupby("asset")["part"].transform("sum"), entries["total"], ROUNDING, ROUNDING)
         alike = entries["total"] / by_asset["total"].transform("size") if self.exactly else np.nan
         parts = np.where(adds_up, entries["part"], alike)
@@ -174,7 +178,7 @@ class Given:
 
     def _check_assets(self, assets: set[tuple[str, str]]) -> None:
         """Raise if the plan and the case, whose assets are pairs of kind and name, do not match."""
-        rows = self._rows[self._rows["kind"] != _UNIT]
+        rows = self._rows[self._rows["kind"] != UNIT]
         decisions = rows.drop(columns=["name", *DESCRIPTIONS], errors="ignore").select_dtypes("number")
         planned = decisions.index if self.exactly else decisions.index[(decisions.abs() > ROUNDING).any(axis=1)]
         problems = [

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gsep.errors import InputError, listed
 from gsep.fields import column
-from gsep.model.algebra import Term, pick
+from gsep.model.algebra import Term, incidence, pick
 from gsep.model.ledgers import Fleet, Infeeds
 from gsep.model.model import Model
 
@@ -33,6 +33,19 @@ def chosen(items: Sequence[Any], mask: np.ndarray) -> list[Any]:
 def annuity_per_mw(m: Model, assets: Sequence[Any], price: str = "investment_per_kw") -> np.ndarray:
     """The yearly cost of building one MW (or MWh) of each record, from its `price` and its `lifetime_years`."""
     return np.asarray(KW_PER_MW * column(assets, price) * [m.economics.annuity(each.lifetime_years) for each in assets])
+
+
+def limit_build(m: Model, assets: Sequence[Any], built_mw: Term, rows: Sequence[str] = ()) -> None:
+    """Hold records to their `max_build_mw`. `built_mw` has an entry for each, or for each name in `rows`.
+
+    A pathway applies that field and the two years itself, so only a year that is planned alone shows them to a block.
+    """
+    if dated := [each.name for each in assets if (each.online_year, each.retirement_year) != (None, None)]:
+        m.warn(f"Only a pathway has years, so online_year and retirement_year are ignored for {listed(dated, 4)}.")
+    if limited := [each for each in assets if np.isfinite(each.max_build_mw)]:
+        names = pd.Index([each.name for each in limited])
+        by_row = built_mw @ incidence(names.get_indexer(list(rows) or [each.name for each in assets]), len(names))
+        m.require("max_build", by_row <= column(limited, "max_build_mw"), over=names)
 
 
 def post_plants(

@@ -20,7 +20,7 @@ from gsep.model.ledgers import Quantity
 from gsep.model.scope import Scope
 
 YEARLY_SUM = "yearly"
-_MONEY_UNIT = 1024.0  # brings a year's cost within the solvers' absolute tolerances, and rounds nothing
+MONEY_UNIT = 1024.0  # brings a year's cost within the solvers' absolute tolerances, and rounds nothing
 
 
 class Program(Scope):
@@ -34,26 +34,33 @@ class Program(Scope):
         multiple_of: Term = 0.0,
         kind: str | None = None,
         removes: bool = False,
+        lifetime_years: Term = math.nan,
     ) -> Term:
         """One decision for the year, or one for each asset in `over`. It is a column of `Plan.capacity`.
 
         It is a whole multiple of `multiple_of`, where that is not 0. `fix` and `at_least` find it again by `kind` (the
         block's name, by default) and asset. With `removes`, as for retirement, `at_least` keeps it from rising.
         Entries with one name, such as the units of a row, are reported as their sum.
+
+        In a pathway it is all that has been built and still stands. What is built stands for `lifetime_years` (by
+        default that field of its row, its block or the economics), and keeps its year's price in the term "investment".
         """
         assets = (self._block,) if over is None else tuple(over)
         low, high, size = (np.array(np.broadcast_to(each, len(assets)), float) for each in (lower, upper, multiple_of))
         kind, (row, names) = kind or self._block, pd.factorize(np.array(assets, dtype=object))
         sums = incidence(row, len(names))
         least, most = low @ sums, high @ sums
-        open_to_choice = tuple(names[least < most])
+        lifetimes = np.array(np.broadcast_to(lifetime_years, len(assets)), float)
+        if (lifetimes <= 0).any():
+            raise self._error(f"the lifetime_years of {name!r} must be above 0")
+        own = (tuple(names[least < most]), self._block, low, high, size, removes, lifetimes)
         if given := self._contents.given:
             least, most = given.limits(name, kind, tuple(names), least, most, removes)
             alone = (np.bincount(row) == 1)[row]
             parts = given.part_limits(name, kind, assets, low, high, removes)
             low, high = (
-                np.where(alone, total[row], np.where(size > 0, own, part))
-                for total, own, part in zip((least, most), (low, high), parts, strict=True)
+                np.where(alone, total[row], np.where(size > 0, limit, part))
+                for total, limit, part in zip((least, most), (low, high), parts, strict=True)
             )
         whole, scale = size > 0, np.where(size > 0, size, 1.0)
         low = np.where(whole, np.ceil(low / scale - ROUNDING), low)
@@ -67,7 +74,7 @@ class Program(Scope):
             finite = np.flatnonzero(np.isfinite(most))
             self.require(f"{name}_at_least_as_planned", amount @ sums >= least, over=names)
             self.require(f"{name}_at_most_as_planned", (amount @ sums)[finite] <= most[finite], over=names[finite])
-        self._contents.decisions.append(Decision(name, kind, assets, amount, open_to_choice))
+        self._contents.decisions.append(Decision(name, kind, assets, amount, *own))
         self.publish(Quantity(name, assets, amount))
         return amount[0] if over is None else self._along(Axis.NAME, amount)
 
@@ -182,7 +189,7 @@ class Program(Scope):
             contents.cost_parts = annual, planner._shares(())
         contents.has_asked_for_cost.append(self._block)
         annual, shares = contents.cost_parts
-        total = _MONEY_UNIT * (annual + self._over_the_year(shares.variable, per_scenario))
+        total = MONEY_UNIT * (annual + self._over_the_year(shares.variable, per_scenario))
         return self._along(Axis.SCENARIO, total)
 
     def _shares(self, columns: tuple[int, ...]) -> Unknown:
@@ -270,7 +277,7 @@ def define_cost(contents: Contents) -> None:
     sums = {True: as_expression(0.0), False: as_expression(np.zeros(len(m.steps)))}
     for number, each in enumerate(contents.terms_in_cost):
         amount = each.amount if each.yearly else as_expression(each.hourly)
-        amount = (cp.sum(amount, axis=1) if amount.ndim > 1 else amount) / _MONEY_UNIT
+        amount = (cp.sum(amount, axis=1) if amount.ndim > 1 else amount) / MONEY_UNIT
         if not amount.is_affine():
             name = f"{each.term}_{number}"
             ceiling = m.variable(name, lower=-math.inf, per="year" if each.yearly else "step")

@@ -129,7 +129,8 @@ def main(cases=CASES):
     write_series(five_days, *series, reduction.weights)
     reduction.stands_for.rename_axis("date").rename("day").to_csv(five_days / "calendar.csv", lineterminator="\n")
 
-    write_series(island, *island_series(), ISLAND_DAYS)
+    for folder in (island, cases / "island_pathway"):
+        write_series(folder, *island_series(), ISLAND_DAYS)
 
     for name, table in fjord_series().items():
         table.to_csv(cases / "fjord" / f"{name}.csv", float_format="%g", lineterminator="\n")

@@ -10,6 +10,7 @@ import typer
 
 import gsep
 from gsep.case.layout import LAYOUT, has_section, settings_specs
+from gsep.case.years import YEARS_LAYOUT
 from gsep.cli import app
 from gsep.horizon import STEP_KEYS
 from gsep.schema import PRICES
@@ -52,6 +53,8 @@ def fields_page():
     for name, held in LAYOUT.tables.items():
         in_code = "" if held.record_type is str else f"In code: `gsep.{held.record_type.__name__}`.\n\n"
         yield f"## {name}.csv\n\n{in_code}{field_table(LAYOUT.columns_of(name))}"
+    yield "## years.csv\n\nIt makes the case [a pathway](pathways.md). Any further column is a key of `--set`."
+    yield field_table(YEARS_LAYOUT.columns_of("years"))
 
 
 def commands(group, words):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from gsep.analysis.readback.response import response_of
 from gsep.analysis.readback.system import System
 from gsep.analysis.verification.capacities import check_capacities
+from gsep.analysis.verification.chain import check_chain
 from gsep.analysis.verification.costs import check_costs
 from gsep.analysis.verification.first_seconds import check_first_seconds
 from gsep.analysis.verification.limits import check_limits
@@ -27,8 +29,8 @@ from gsep.blocks.frequency import FrequencyBlock
 from gsep.blocks.policy import PolicyBlock
 from gsep.case.arguments import check_type
 from gsep.errors import InputError, Problem, listed
+from gsep.pathway_plan import PathwayPlan, by_year
 from gsep.plan import Plan
-from gsep.verdict import Verdict
 
 # Each check runs once if the plan has a block of its type, and every plan has an `object`. It writes what it finds, and
 # the true amounts of its cost terms, into the log.
@@ -59,10 +61,10 @@ class Verification:
     table: pd.DataFrame
     notes: tuple[str, ...]
     cost_with_line_limits: float | None
-    _plan: Plan
+    _plan: Any
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Any:
         """The plan's verdict. A plan can pass every check, and yet not be secure."""
         return self._plan.verdict
 
@@ -78,20 +80,39 @@ class Verification:
         )
 
 
-def verify(plan: Plan, *, line_seconds: float = 30.0) -> Verification:
+def verify(plan: Plan | PathwayPlan, *, line_seconds: float = 30.0) -> Verification:
     """Check a plan against its case, and recompute its cost, without the model that made it.
 
     A plan made without line limits after outages is also told what they would cost it. `line_seconds` bounds the time
     for that: 0 skips it, and inf always finishes. It bounds no check. A plan that lacks a table, or has something other
     than a number in one, raises InputError.
+
+    Of a pathway, each year is checked, and then the chain between them. A check's row gives the worst of all years.
     """
-    check_type(plan, Plan)
+    if not isinstance(plan, PathwayPlan):
+        check_type(plan, Plan)
     if not line_seconds >= 0:
         raise InputError(
             Problem(f"line_seconds cannot be {line_seconds:g}.", "Give a number that is at least 0, or inf.")
         )
     with np.errstate(over="ignore", invalid="ignore"):  # absurd figures become inf or NaN, and so a fault
-        return _audit(System(plan), line_seconds)
+        if isinstance(plan, PathwayPlan):
+            return audit_years(plan, line_seconds)[0]
+        audit = _audit(System(plan), line_seconds)
+    alone = "This is one year of a pathway. What earlier years built, and at what price, is taken as given."
+    return replace(audit, notes=(*audit.notes, alone)) if "pathway" in plan.figures else audit
+
+
+def audit_years(whole: PathwayPlan, line_seconds: float) -> tuple[Verification, dict[int, Verification]]:
+    """That of the whole pathway, and those of its years."""
+    systems = {year: System(plan) for year, plan in whole.plans.items()}
+    audits = {year: _audit(system, line_seconds / len(systems)) for year, system in systems.items()}
+    log = Log(sum(system.tolerance_mw for system in systems.values()))
+    for year, audit in audits.items():
+        log.take(audit.table, str(year))
+    check_chain(whole, systems, log)
+    notes = (*by_year({year: audit.notes for year, audit in audits.items()}), *log.notes)
+    return Verification(log.table(), notes, None, whole), audits
 
 
 def _audit(system: System, line_seconds: float) -> Verification:

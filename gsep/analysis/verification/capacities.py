@@ -12,6 +12,8 @@ from gsep.analysis.verification.log import Log
 def check_capacities(system: System, log: Log) -> None:
     rows, stores, lines = system.generators, system.stores, system.lines
     for assets in (rows, stores, lines):
+        most_mw = assets.field("max_build_mw", np.inf)
+        log.check("build rate", assets.built_mw - most_mw, assets.names, only=np.isfinite(most_mw))
         existing_mw = lines.existing_mw if assets is lines else assets.field("existing_mw")
         log.equal(
             "existing capacity", assets.stated["existing_mw"], existing_mw, assets.names, only=np.isfinite(existing_mw)

@@ -6,6 +6,7 @@ import math
 
 from gsep.analysis.readback.system import System
 from gsep.analysis.readback.tables import figure
+from gsep.analysis.verification.chain import vintages_of
 from gsep.analysis.verification.log import Log
 from gsep.analysis.verification.schedule import starts_mw
 from gsep.analysis.verification.yearly import annuity
@@ -17,6 +18,8 @@ def check_costs(system: System, log: Log) -> None:
     plan, terms = system.plan, log.costs
     for term, amount in _terms(system).items():
         terms[term] += amount
+    if "pathway" in plan.figures:
+        terms["investment"] += vintages_of(plan)["repricing"].sum()
     for block in system.unknown_blocks:
         for term in plan.figures.get("user_costs", {}).get(block, {}):
             terms[term] += figure(plan, "user_costs", block, term)

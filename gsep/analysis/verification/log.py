@@ -55,6 +55,15 @@ class Log:
         place = np.unravel_index(np.argmax(np.where(applies, excesses / tolerances, -1)), excesses.shape)
         worst, allowed = float(excesses[place]), float(tolerances[place])
         where = ", ".join(str(labels[int(i)]) for labels, i in zip(axes, place, strict=True)) if worst else ""
+        self._add(name, checked, worst, allowed, unit, where)
+
+    def take(self, table: pd.DataFrame, place: str) -> None:
+        """Add the findings of another log, which are all at one `place`."""
+        for name, row in table.iterrows():
+            where = ", ".join(filter(None, [place, row["where"]])) if row["worst"] else ""
+            self._add(name, row["checked"], row["worst"], row["tolerance"], row["unit"], where)
+
+    def _add(self, name: str, checked: int, worst: float, allowed: float, unit: str, where: str) -> None:
         if before := self._findings.get(name):
             checked += before.checked
             if before.worst / before.tolerance >= worst / allowed:

@@ -41,10 +41,12 @@ def check_summary(system: System, log: Log) -> None:
     if not system.unknown_blocks:
         compare(co2_tonnes(system), "co2_tonnes", unit="t", tolerance=yearly)
 
-    # The bound cannot be checked without solving, but it must square with the cost and the status.
-    gap = (plan.cost.total - plan.bound) / max(abs(plan.cost.total), 1.0)
-    excess = {"optimal": gap - figure(plan, "requested_gap", absent=1.0), "feasible": 0.0}.get(
-        str(plan.status), math.inf
-    )
-    where = ["the bound is above the cost", f"the status is {plan.status!r} at a gap of {gap:.3g}"]
+    check_status(str(plan.status), plan.cost.total, plan.bound, figure(plan, "requested_gap", absent=1.0), log)
+
+
+def check_status(status: str, cost: float, bound: float, requested_gap: float, log: Log) -> None:
+    """The bound cannot be checked without solving, but it must square with the cost and the status."""
+    gap = (cost - bound) / max(abs(cost), 1.0)
+    excess = {"optimal": gap - requested_gap, "feasible": 0.0}.get(status, math.inf)
+    where = ["the bound is above the cost", f"the status is {status!r} at a gap of {gap:.3g}"]
     log.check("status, bound and gap", [-gap, excess], where, unit="of the cost", tolerance=1e-6)

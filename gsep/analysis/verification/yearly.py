@@ -102,7 +102,7 @@ def firm_mw(system: System, policy: PolicyBlock) -> tuple[np.ndarray, np.ndarray
 
 def _credits_nameplate(system: System, policy: PolicyBlock) -> bool:
     """Whether the result is from before firm capacity was held to what can deliver."""
-    return figure(system.plan, policy.name, "firm_hours", absent=0.0) == 0
+    return policy.name in system.plan.figures and figure(system.plan, policy.name, "firm_hours", absent=0.0) == 0
 
 
 def _total(
