@@ -147,7 +147,7 @@ def _declare_circuits(m: Model, lines: Sequence[Line], built: Term) -> Term:
     for name in chosen(names, np.asarray((emergency_mw < rating_mw).any(axis=0))):
         m.warn(f"The emergency_mw of {name!r} is at times below its capacity_mw, which then holds in its place.")
     reactance_pu, shift_mw = column(lines, "reactance_pu"), column(lines, "phase_shift_mw")
-    limits = np.fmax(emergency_mw, rating_mw), spread(built, flow.shape)
+    limits = spread(np.fmax(emergency_mw, rating_mw), flow.shape), spread(built, flow.shape)
     m.publish(Circuits(names, starts, ends, reactance_pu, flow, *limits, shift_mw))
     return flow
 

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from gsep.methods.layout import FIXED, MASTER, Addition, Key, Layout
 from gsep.methods.linking import MasterPart
+from gsep.methods.sharing import shared, shared_program
 from gsep.methods.splitting import (
     SPANNING,
     CannotSplit,
@@ -21,7 +22,7 @@ from gsep.methods.splitting import (
     row_places,
     with_budgets,
 )
-from gsep.methods.subproblem import Subproblem, sharing_memory
+from gsep.methods.subproblem import Subproblem
 from gsep.model.entries import Level
 from gsep_solvers import SolverSettings
 from gsep_solvers.conic import AT_MOST, Rows
@@ -47,11 +48,11 @@ class Partition:
         if is_split:
             whole = with_budgets(whole)
             layout.width = len(whole.columns)
-        self._place, row_place = whole.place, self._row_places(whole.rows, whole.place)
+        self._place, row_place = shared(whole.place), self._row_places(whole.rows, whole.place)
         self._master_columns = np.flatnonzero(whole.place == MASTER)
         budgets, budget_rows = loosen_budgets(whole, row_place) if is_split else (np.zeros(0, dtype=int),) * 2
         priced, in_master = self._priced_rows(layout, whole), np.flatnonzero(row_place == MASTER)
-        self._priced_place = row_place[priced]
+        self._priced_place = shared(row_place[priced])
         self._priced_in_master = np.searchsorted(in_master, priced[self._priced_place == MASTER])
         weights = self._weights(layout)
         self.subproblems = [
@@ -103,9 +104,9 @@ class Partition:
         coupling = own.matrix[:, self._master_columns]
         linked = np.unique(coupling.indices)
         own = replace(own, matrix=own.matrix[:, columns], coupling=coupling[:, linked])
-        lazy = LazySolver(solver, *sharing_memory(whole.columns[columns], own), 0 if self._is_split else whole.offset)
-        local = (np.searchsorted(rows, each) for each in (priced, np.intersect1d(budget_rows, rows, True)))
-        return Subproblem(lazy, columns.astype(np.int32), linked, *local)
+        lazy = LazySolver(solver, *shared_program(whole.columns[columns], own), 0 if self._is_split else whole.offset)
+        local = (shared(np.searchsorted(rows, each)) for each in (priced, np.intersect1d(budget_rows, rows, True)))
+        return Subproblem(lazy, shared(columns.astype(np.int32)), linked, *local)
 
     def _keys(self, layout: Layout, rows: Rows) -> list[Key]:
         """A column that CVXPY or the splitting added means the same in two pieces only if their rows are the same."""

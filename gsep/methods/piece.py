@@ -72,18 +72,25 @@ class Piece:
             return act(subproblem, replace(request, limits=replace(request.limits, deadline=deadline)))
 
         waiting, results = range(len(chosen), 0, -1), []
-        if len(chosen) > 1 and not any(each.solver.size_in_solver for each in everyone):
-            leaders = chosen[: math.ceil(at_once)]
-            results = list(self._each_subproblem(one, leaders, waiting))
-            self._follow([each.solver for each in leaders])
+        if len(chosen) > 1 and not self.leaders:
+            results = list(self._each_subproblem(one, chosen[: math.ceil(at_once)], waiting))
+            self.follow(self.leaders)
         return [*results, *self._each_subproblem(one, chosen[len(results) :], waiting[len(results) :])]
 
-    def _follow(self, leaders: list[LazySolver]) -> None:
-        """Let the other subproblems start from the rows and the basis of one that has been solved."""
-        bytes_each = _BYTES_PER_LOADED_LINE * max(leaders[0].size_in_solver, 1)
-        for position, each in enumerate(self._partition.subproblems):
+    @property
+    def leaders(self) -> list[LazySolver]:
+        """The first of its solvers that have begun."""
+        solvers = (each.solver for each in self._partition.subproblems)
+        return [each for each in solvers if each.size_in_solver][: math.ceil(self._order.at_once)]
+
+    def follow(self, leaders: list[LazySolver]) -> None:
+        """Let the subproblems that have not begun start from the rows and the basis of one that has."""
+        for position, each in enumerate(self._partition.subproblems if leaders else ()):
             each.solver.start_like(leaders[position % len(leaders)])
+            bytes_each = _BYTES_PER_LOADED_LINE * leaders[0].size_in_solver
             each.stays_loaded = (position + 1) * bytes_each <= self._order.memory_bytes
+            if not each.stays_loaded:
+                each.solver.release()
 
     def review(self, incumbent: np.ndarray) -> Verdict:
         """Show the incumbent to the blocks."""

@@ -41,6 +41,7 @@ class Threads(Pool):
         self.orders, self._run, self._caller, self._done = orders, run, threading.current_thread(), 0
         # Pieces wait for their subproblems, so each level has its own threads.
         are_few = len(orders) < _PIECES_TO_FILL_A_CORE * workers
+        self._leading_count = 0 if are_few else workers
         self._for_pieces, self._for_subproblems = (
             ThreadPoolExecutor(workers, "gsep") if workers > 1 and is_needed else None
             for is_needed in (len(orders) > 1, orders[0].is_split and are_few)
@@ -58,10 +59,21 @@ class Threads(Pool):
             raise
 
     def run_each(self, method: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
-        self._done = 0
-        return list(self._map(self._for_pieces, lambda piece, given: method(piece, *given), self._pieces, arguments))
+        def each(which: slice) -> list[Result]:
+            pieces = self._pieces[which]
+            return list(self._map(self._for_pieces, lambda own, given: method(own, *given), pieces, arguments[which]))
+
+        self._done, count = 0, self._leading_count
+        if method is not Piece.solve or not count:
+            return each(slice(None))
+        # A cold start takes several times as long as one from another day, so only the first pieces make one.
+        results, self._leading_count = each(slice(count)), 0
+        for number, piece in enumerate(self._pieces[count:]):
+            piece.follow(self._pieces[number % count].leaders)
+        return results + each(slice(count, None))
 
     def close(self) -> None:
+        self._pieces = []  # they refer to the pool, and the whole plan needs their memory
         for executor in filter(None, (self._for_pieces, self._for_subproblems)):
             executor.shutdown(wait=False, cancel_futures=True)
 

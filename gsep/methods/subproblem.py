@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import math
-import weakref
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -15,8 +13,6 @@ from gsep_solvers import Bounds, Limits, Solved, Status
 from gsep_solvers.conic import Columns, Rows, widened
 from gsep_solvers.elastic import with_elastic_parameters
 from gsep_solvers.lazy import LazySolver
-
-_shared_arrays: weakref.WeakValueDictionary[bytes, np.ndarray] = weakref.WeakValueDictionary()
 
 
 class Integers(Enum):
@@ -188,21 +184,3 @@ class Subproblem:
         used = np.nan_to_num(parameters)
         used[free] = (rows.rhs - rows.matrix @ found.values - rows.coupling @ used) @ own
         return np.asarray(used)
-
-
-def sharing_memory(columns: Columns, rows: Rows) -> tuple[Columns, Rows]:
-    """The same, made of arrays that other subproblems hold already. They differ in little but right-hand sides."""
-
-    def shared(array: np.ndarray) -> np.ndarray:
-        key = hashlib.blake2b(
-            np.ascontiguousarray(array).data, digest_size=16, person=array.dtype.str.encode()
-        ).digest()
-        return _shared_arrays.setdefault(key, array)
-
-    for matrix in (rows.matrix, rows.coupling):
-        matrix.sum_duplicates()  # SciPy would else sort it in place some day, under the others' feet
-        matrix.data, matrix.indices, matrix.indptr = shared(matrix.data), shared(matrix.indices), shared(matrix.indptr)
-    columns = replace(
-        columns, **{name: shared(getattr(columns, name)) for name in ("lower", "upper", "integer", "dependent")}
-    )
-    return columns, replace(rows, rhs=shared(rows.rhs), kind=shared(rows.kind))

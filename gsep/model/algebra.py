@@ -73,10 +73,12 @@ def priced(amounts: Term, prices: np.ndarray) -> Term:
     return amounts @ prices[0] if (prices == prices[0]).all() else times(prices, amounts) @ np.ones(prices.shape[1])
 
 
-def spread(term: Term, shape: tuple[int, int]) -> Term:
+def spread(term: Term, shape: tuple[int, ...]) -> Term:
     """A term broadcast to a table's shape."""
     if not is_expression(term):
-        return np.broadcast_to(np.asarray(term, dtype=float), shape)
+        table = np.broadcast_to(np.asarray(term, dtype=float), shape)
+        # A row that repeats is kept once: a year of a large network's ratings would take gigabytes.
+        return np.broadcast_to(table[:1].copy(), shape) if table.ndim == 2 and (table == table[:1]).all() else table
     return term if term.shape == shape else cp.broadcast_to(term, shape)
 
 

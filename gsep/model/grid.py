@@ -26,9 +26,8 @@ class Grid:
         self.from_bus = self.locate(bus for each in circuits for bus in each.from_buses)
         self.to_bus = self.locate(bus for each in circuits for bus in each.to_buses)
         self.reactance_pu = np.concatenate([[], *(each.reactance_pu for each in circuits)])
-        self.emergency_mw = side_by_side(
-            [spread(each.emergency_mw, each.flow_mw.shape) for each in circuits], len(m.steps)
-        )
+        emergency_mw = side_by_side([spread(each.emergency_mw, each.flow_mw.shape) for each in circuits], len(m.steps))
+        self.emergency_mw = spread(emergency_mw, emergency_mw.shape)
         shifts = (np.broadcast_to(each.phase_shift_mw, len(each.names)) for each in circuits)
         self.phase_shift_mw = np.concatenate([[], *shifts])
         self.flow_mw = side_by_side([each.flow_mw for each in circuits], len(m.steps))

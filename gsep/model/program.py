@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gsep.horizon import doubt_about_yearly_limits
-from gsep.model.algebra import Term, as_expression, incidence, is_expression, rows_of, times
+from gsep.model.algebra import Term, as_expression, incidence, is_expression, rows_of, spread, times
 from gsep.model.axes import Axis, leading_axis
 from gsep.model.contents import PLANNER, REFINING, Contents
 from gsep.model.entries import CostTerm, Decision, Level, Requirement, Table, Unknown
@@ -247,7 +247,7 @@ class Program(Scope):
     ) -> Term:
         if is_expression(lower) or is_expression(upper):
             raise self._error(f"the bounds of {name!r} must be numbers: use m.require for others")
-        low, high = (np.broadcast_to(np.asarray(bound, dtype=float), shape) for bound in (lower, upper))
+        low, high = spread(lower, shape), spread(upper, shape)
         if not (low <= high).all():
             raise self._error(f"the bounds of {name!r} cross, or are not numbers")
         name = self._contents.unique_name(self._block, "variable", name)

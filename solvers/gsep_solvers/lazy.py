@@ -139,6 +139,8 @@ class LazySolver:
         relaxed: bool = False,
     ) -> Solved:
         """Solve, within other `bounds` if given, and without integers if `relaxed`. A NaN parameter frees its rows."""
+        if limits.reached:
+            return Solved(Status.NO_POINT)
         parameters = np.zeros(0) if parameters is None else parameters
         bounds = bounds or (self.columns.lower, self.columns.upper)
         if not relaxed and self.columns.integer.any():
