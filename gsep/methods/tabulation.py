@@ -51,7 +51,9 @@ def true_costs(section: Section, reviews: Mapping[str, Review]) -> dict[tuple[st
         missed = sum(reviewed.values()) - sum(amount for *key, amount in booked if tuple(key) in reviewed)
         if missed > _UNDERSTATED * max(1.0, sum(abs(amount) for *_, amount in booked)):
             return costs | dict.fromkeys(reviewed, math.inf)
-    return costs if contents.objective else costs | reviewed
+    if contents.objective:  # other costs do not count, but a review may still reject the plan
+        reviewed = {key: amount for key, amount in reviewed.items() if math.isinf(amount)}
+    return costs | reviewed
 
 
 def excerpt_of(
