@@ -1,4 +1,5 @@
 from . import modelling as modelling
+from .analysis.adequacy import adequacy as adequacy
 from .analysis.alternatives import alternative as alternative
 from .analysis.compare import out_of_sample as out_of_sample
 from .analysis.revenues import revenues as revenues
@@ -14,6 +15,7 @@ from .assets import Generator as Generator
 from .assets import Line as Line
 from .assets import Location as Location
 from .assets import Store as Store
+from .blocks.adequacy import AdequacyBlock as AdequacyBlock
 from .blocks.commitment import CommitmentBlock as CommitmentBlock
 from .blocks.contingency import ContingencyBlock as ContingencyBlock
 from .blocks.degradation import DegradationBlock as DegradationBlock

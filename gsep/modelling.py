@@ -62,6 +62,8 @@ from gsep.model.plants import (
 from gsep.model.products import product
 from gsep.model.small_programs import solve_lp
 from gsep.plan import Plan
+from gsep.reliability.measuring import measure_plan
+from gsep.reliability.standard import OutageYears
 from gsep.schema import ResultTable
 from gsep.selection import blocks_of, records_of
 
@@ -94,6 +96,7 @@ __all__ = [
     "Model",
     "Offer",
     "OutageRules",
+    "OutageYears",
     "Parts",
     "Plan",
     "Pool",
@@ -125,6 +128,7 @@ __all__ = [
     "is_expression",
     "limit_build",
     "listed",
+    "measure_plan",
     "pick",
     "post_by_row",
     "post_plants",

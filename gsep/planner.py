@@ -225,7 +225,7 @@ def plan_of(planner: Planner, recipe: Recipe, whole: Excerpt, run: Run, solver: 
         tables |= found.tables
         doubts += found.warnings
     return replace(
-        with_schema(replace(plan, tables=tables, figures=figures)),
+        with_schema(views.of_other_dates(replace(plan, tables=tables, figures=figures))),
         warnings=(*planner.warnings, *untold(doubts, planner.warnings)),
         seconds=time.monotonic() - run.started,
     )

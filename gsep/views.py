@@ -6,6 +6,7 @@ from typing import Any
 
 from gsep.analysis.across_years import tables_of as tables_of
 from gsep.analysis.screening import verdict_of as verdict_of
+from gsep.analysis.screening.adequacy import of_other_dates as of_other_dates
 from gsep.plan import Plan
 
 

@@ -20,6 +20,11 @@ def number(value: float | None) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def with_error(value: float, error: float) -> str:
+    """A figure, and its standard error if it has one."""
+    return f"{number(value)} ± {number(float(f'{error:.2g}'))}" if error > 0 else number(value)
+
+
 def percent(share: float | None) -> str:
     if share is None:
         return NO_FIGURE

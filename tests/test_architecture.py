@@ -17,6 +17,7 @@ LAYERS = [
     {"plan"},
     {"pathway_plan"},
     {"model"},
+    {"reliability"},
     {"modelling"},
     {"blocks", "methods"},
     # What reads one plan lies below the Planner, which hands it to each Plan; what solves, or opens folders, above.

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from gsep.assets import Location
+from gsep.blocks.adequacy import AdequacyBlock
 from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.degradation import DegradationBlock
@@ -47,6 +48,7 @@ BUILT_IN: tuple[type[Block], ...] = (
     CommitmentBlock,
     FrequencyBlock,
     PolicyBlock,
+    AdequacyBlock,
     ReserveBlock,
     LimitBlock,
     ImportBlock,

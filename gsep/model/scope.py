@@ -44,6 +44,16 @@ class Scope:
         """Which formulation was asked for: "compact" or "literal"."""
         return self._contents.formulation
 
+    @property
+    def blocks(self) -> list[Any]:
+        """All the blocks of the model, in the order of their names."""
+        return list(self._contents.blocks.values())
+
+    @property
+    def series(self) -> Any:
+        """The table of the series that cells may name, or None. `column` gives their values."""
+        return self._contents.series
+
     def column(
         self, records: Sequence[Any], name: str, blank: float = math.nan, *, steps: Steps | None = None
     ) -> np.ndarray:

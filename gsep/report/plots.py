@@ -11,6 +11,7 @@ import plotly.graph_objects as go
 
 from gsep.analysis.readback.tables import columns_of, step_values
 from gsep.analysis.revenues import COSTS, REVENUES
+from gsep.analysis.screening.adequacy import lost_hours_by_time
 from gsep.plan import Plan
 from gsep.report.amounts import Amounts, by_technology, plants, technologies
 from gsep.report.colours import ALARM, INK, PALE, SHADES, SLATE, marker, shades, technology_markers
@@ -216,6 +217,24 @@ class Plots:
             return nothing("No outage sheds load.")
         markers = shades(mwh.columns) | dict(self._markers)
         return stacked_bars(title, mwh, "Expected MWh a year", markers)
+
+    def lost_load(self) -> go.Figure:
+        """When load is lost while units are out, by month and hour. Without [adequacy], by convolution."""
+        if (found := lost_hours_by_time(self._plan)) is None:
+            return nothing("No load is lost while units are out, or the case does not tell.")
+        how, hours = found
+        chart = by_rows(f"Hours of lost load a year, {how}", hours.index.astype(str), "Hour of the day")
+        chart.add_heatmap(
+            x=hours.columns.tolist(),
+            z=hours.to_numpy(),
+            zmin=0,
+            colorscale=[[0, "#F7F9FB"], [1, ALARM]],
+            colorbar=_SCALE_ON_TOP | {"title": {"text": "Hours a year", "side": "top"}},
+            xgap=1,
+            ygap=1,
+            hovertemplate=f"hour %{{x}}: %{{z:{NUMBER}}} hours a year<extra></extra>",
+        )
+        return chart.update_xaxes(showgrid=False, zeroline=False).update_layout(hovermode="closest", margin_t=88)
 
     def swings(self) -> go.Figure:
         """The frequency in the seconds after the worst outages, against the limits. It needs units with inertia."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from gsep.analysis.verification import Verification, verify
 from gsep.plan import Plan
+from gsep.reliability.measuring import with_errors
 from gsep.report import tables
 from gsep.report.amounts import Amounts
 from gsep.report.document import chart, opening, sections, side_by_side, tile
@@ -18,7 +20,7 @@ from gsep.selection import blocks_of
 from gsep.wording import counted, in_currency, number, percent, series
 
 _LINE_SECONDS = 10.0
-_MOST_SCENARIOS = 6
+_MOST_SCENARIOS, _MOST_BUSES = 6, 15
 
 
 def audit_of(plan: Plan) -> Verification:
@@ -71,6 +73,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         "Network": _network(plot, amounts),
         "Outages": _outages(plot, amounts, over_time("outage_frequency")),
         "The first seconds": _first_seconds(plot, amounts, over_time("inertia")),
+        "Adequacy": _adequacy(plot, plan),
         "Who earns what": _revenues(plot, amounts),
         "Policy": [side_by_side(tables.policy(plan), tables.shadow_prices(plan))],
         "Further results": [table(text, caption) for caption, text in shown_tables(plan).items()],
@@ -203,6 +206,17 @@ def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
         return []
     method = "Each curve ends where the frequency turns. The simulation has linear ramps, no damping and no shed."
     return [note(method), chart(plot.swings()), tables.worst_falls(amounts), inertia]
+
+
+def _adequacy(plot: Plots, plan: Plan) -> list[str]:
+    if not (risk := chart(plot.lost_load())):
+        return []
+    found = [str(each) for each in plan.verdict.findings if each.topic == "adequacy"]
+    worst = pd.DataFrame()
+    if (by_bus := plan.tables.get("adequacy_by_bus")) is not None and len(by_bus) > 1:
+        by_bus = by_bus.set_index("bus").nlargest(_MOST_BUSES, "eue_mwh")
+        worst = with_errors(by_bus, {"lole_hours": "Hours a year", "eue_mwh": "MWh a year"})
+    return [note(*found), risk, Html() if worst.empty else table(worst, "Lost load by bus, the worst first")]
 
 
 def _revenues(plot: Plots, amounts: Amounts) -> list[str]:

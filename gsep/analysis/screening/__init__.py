@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gsep.analysis.screening import first_seconds, flows, imports, shortfalls, unit_sizes
+from gsep.analysis.screening import adequacy, first_seconds, flows, imports, shortfalls, unit_sizes
 from gsep.analysis.screening.evidence import Evidence
 from gsep.errors import InputError
 from gsep.plan import Plan
@@ -22,6 +22,7 @@ _SCREENS = (
     flows.line_outages,
     first_seconds.frequency,
     unit_sizes.whole_units,
+    adequacy.lost_load,
 )
 
 

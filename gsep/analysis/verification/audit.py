@@ -12,6 +12,7 @@ import pandas as pd
 
 from gsep.analysis.readback.response import response_of
 from gsep.analysis.readback.system import System
+from gsep.analysis.verification.adequacy import check_adequacy
 from gsep.analysis.verification.capacities import check_capacities
 from gsep.analysis.verification.chain import check_chain
 from gsep.analysis.verification.costs import check_costs
@@ -40,6 +41,7 @@ _AUDITS: tuple[tuple[type, Callable[[System, Log], None]], ...] = (
     (object, check_energy_limits),
     (object, check_reserves),
     (object, check_limits),
+    (object, check_adequacy),
     (PolicyBlock, check_policy),
     (ContingencyBlock, check_outages),
     (FrequencyBlock, check_first_seconds),
