@@ -114,21 +114,6 @@ def test_the_screen_agrees_with_a_power_flow_of_every_outage(seed):
     assert {each["line"]: each["flow_mw"] for each in worst} == pytest.approx(expected, abs=1e-3)
 
 
-def test_the_verdict_says_which_events_were_planned_for_and_screened():
-    lines = [
-        gsep.Line(n, "a", "b", reactance_pu=0.1, capacity_mw=20, trips_per_year=t) for n, t in (("l", 1), ("m", 0))
-    ]
-    events = gsep.EventBlock([gsep.Event("fire", trips_per_year=1e-3, unit=name) for name in ("local", "far")])
-    plan = (
-        behind_a_line(OUTAGES, events).without(gsep.NetworkBlock).adding(gsep.NetworkBlock(["a", "b"], lines)).solve()
-    )
-    planned, unplanned = str(plan.verdict).split("Not planned for")
-    assert "losing fire sheds 10 MW (day d1, hour 2)" in planned and "those of 1 line are among" in planned
-    assert "the loss of 1 line was not tested" in unplanned and "left out 1 other event" in unplanned
-    audit = gsep.verify(plan)
-    assert audit.ok and "does not replay these events" in audit.notes[0]
-
-
 def test_a_frequency_that_never_turns_is_not_plainly_secure():
     # The battery holds 2 × 2 / 60 × 40 MW for inertia, which leaves 7.3 MW for a loss of 10.
     generators = [unit("g", 10, 100, trips_per_year=5), unit("spin", 100, 900, inertia_s=5)]

@@ -211,6 +211,7 @@ class Lines(Assets):
         super().__init__(plan, "line", records_of(plan.planner.blocks, "lines"))
         self.flow_mw = step_values(plan, "flows", self.names)
         self.is_link = self.field("controllable") > 0
+        self.reactance_pu, self.phase_shift_mw = self.field("reactance_pu"), self.field("phase_shift_mw")
         capacity_mw, reverse_mw = self.by_step("capacity_mw"), self.by_step("reverse_mw")
         self.existing_mw = capacity_mw.max(axis=0)
         reverse_mw = np.where(np.isnan(reverse_mw), capacity_mw, reverse_mw)

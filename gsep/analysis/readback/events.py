@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gsep.analysis.readback.response import Response
-from gsep.analysis.readback.system import System
+from gsep.analysis.readback.system import System, membership
 from gsep.analysis.readback.tables import record_table
 from gsep.selection import blocks_of, records_of
 
@@ -26,9 +27,24 @@ class Event:
     trips_per_hour: float
     units: float
     members: tuple[tuple[str, str, float], ...]
+    kind: str = "group"  # or "unit" or "line", for its own trip
+
+    @property
+    def label(self) -> str:
+        """Its name in a sentence, where that of a line may be a bare number."""
+        return f"line {self.members[0][1]}" if self.kind == "line" else self.name
 
     def loses(self, kind: str) -> bool:
         return any(member[0] == kind for member in self.members)
+
+
+class Infeeds(NamedTuple):
+    """A column for each thing that a part loses at a bus, AC lines aside."""
+
+    of_part: sparse.csr_array
+    bus: np.ndarray
+    mw: np.ndarray  # by step
+    is_drawn: np.ndarray  # whether what it withdraws can then no longer be shed
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +55,9 @@ class Parts:
     events: list[Event]
     inside: np.ndarray  # by bus
     lost_count: sparse.csr_array  # by plant: how many of its units are lost in the part
-    open_share: sparse.csr_array  # by line or link
-    dropped_share: sparse.csr_array  # by bus, of its demand
+    open_ac_share: sparse.csr_array  # by line
+    infeeds: Infeeds
+    bus: np.ndarray  # where it feels the event
     lost_mw: np.ndarray
     is_held: np.ndarray  # whether the limits on the first seconds hold in it
 
@@ -58,7 +75,7 @@ def own_trip(response: Response, name: str, kind: str = "unit") -> Event:
     else:
         line = response.system.lines.records[response.system.lines.names.index(name)]
         rate, units = line.trips_per_hour, line.units
-    return Event(name, rate * units, units, ((kind, name, 1 / units),))
+    return Event(name, rate * units, units, ((kind, name, 1 / units),), kind)
 
 
 def events_of(response: Response) -> list[Event]:
@@ -89,7 +106,7 @@ def events_of(response: Response) -> list[Event]:
     of_events = record_table(plan.tables.get("event_parts"), "event_parts", ["unit"], []).index
     taken = {*members, *response.tripping_names, *trips.difference(of_events)}
     lines = [
-        Event(f"line {each.name}" if each.name in taken else each.name, each.trips_per_hour, each.units, each.members)
+        replace(each, name=each.label) if each.name in taken else each
         for each in (own_trip(response, line.name, "line") for line in system.lines.records if line.trips_per_hour)
     ]
     return [*(own_trip(response, name) for name in response.tripping_names), *lines, *groups]
@@ -106,11 +123,18 @@ def parts_of(response: Response, events: Sequence[Event]) -> Parts:
     spins = (system.recorded("inertia_mws") + system.recorded("synthetic_inertia_mws")).max(axis=0) > 0
     spins[response.bus[response.field("inertia_s") > 0]] = True
     served_mw, island_size = np.maximum(system.demand_mw, 0) - system.unserved_mw, np.bincount(system.island)
-    fed_mw = (-lines.flow_mw, lines.flow_mw)
+    link_fed_mw, link_of = lines.fed_mw, np.cumsum(lines.is_link) - 1
+
+    def fed_mw(line: int) -> list[np.ndarray]:
+        """What a line feeds in at each end."""
+        if lines.is_link[line]:
+            return [mw[:, link_of[line]] for mw in link_fed_mw]
+        return [-lines.flow_mw[:, line], lines.flow_mw[:, line]]
 
     names: list[str] = []
-    owners, inside, lost_mw, is_held = [], [], [], []
-    shares: dict[str, list[tuple[int, int, float]]] = {kind: [] for kind in _KINDS}
+    owners, inside, felt_at, lost_mw, is_held, infeeds = [], [], [], [], [], []
+    lost_count: list[tuple[int, int, float]] = []
+    open_share: list[tuple[int, int, float]] = []
     for event in events:
         losses = []  # each with its bus, kind, column, share and MW
         for kind, name, share in event.members:
@@ -119,7 +143,7 @@ def parts_of(response: Response, events: Sequence[Event]) -> Parts:
                 losses += [(response.bus[n], kind, n, lost, lost * response.output_mw[:, n]) for n, lost in counts]
             elif kind == "line":
                 n, ends = line_of[name], (system.from_bus, system.to_bus)
-                losses += [(end[n], kind, n, share, share * mw[:, n]) for end, mw in zip(ends, fed_mw, strict=True)]
+                losses += [(end[n], kind, n, share, share * mw) for end, mw in zip(ends, fed_mw(n), strict=True)]
             else:
                 losses.append((bus_of[name], kind, bus_of[name], share, -share * served_mw[:, bus_of[name]]))
         opened = {n: share for _, kind, n, share, _ in losses if kind == "line"}
@@ -132,21 +156,27 @@ def parts_of(response: Response, events: Sequence[Event]) -> Parts:
             if not is_cut_off or buses[with_demand].any() or not gone[links].all():
                 left.append((buses, own, not is_cut_off or spins[buses].any()))
         for buses, own, held in left:
-            for _, kind, column, share, _ in own:
-                shares[kind] += [(len(names), column, share)] * (kind != "line")
-            shares["line"] += [(len(names), n, share) for n, share in opened.items()]
+            for bus, kind, n, share, mw in own:
+                lost_count += [(len(names), n, share)] * (kind == "unit")
+                if kind != "line" or lines.is_link[n]:
+                    infeeds.append((len(names), bus, kind != "unit", mw))
+            open_share += [(len(names), n, share) for n, share in opened.items() if not lines.is_link[n]]
+            felt_at.append(own[0][0])
             names.append(event.name if len(left) == 1 else f"{event.name} @ {system.buses[own[0][0]]}")
             owners.append(event)
             inside.append(buses)
             lost_mw.append(sum(loss[-1] for loss in own))
             is_held.append(held)
+    part, at_bus, is_drawn = np.array([each[:3] for each in infeeds], dtype=int).reshape(-1, 3).T
+    infeed_mw = np.reshape([each[3] for each in infeeds], (len(infeeds), len(system.calendar))).T
     return Parts(
         names,
         owners,
         np.array(inside, dtype=bool).reshape(len(names), len(system.buses)),
-        _matrix(shares["unit"], (len(names), len(response.names))),
-        _matrix(shares["line"], (len(names), len(lines.names))),
-        _matrix(shares["demand_at"], (len(names), len(system.buses))),
+        _matrix(lost_count, (len(names), len(response.names))),
+        _matrix(open_share, (len(names), len(lines.names))),
+        Infeeds(membership(part, len(names)).T.tocsr(), at_bus, infeed_mw, is_drawn),
+        np.array(felt_at, dtype=int),
         np.reshape(lost_mw, (len(names), len(system.calendar))).T,
         np.array(is_held, dtype=bool),
     )

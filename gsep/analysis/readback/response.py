@@ -14,6 +14,8 @@ from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.frequency import FrequencyBlock
 from gsep.selection import blocks_of
 
+_PRICE_WITHOUT_ANY = 10_000.0
+
 
 class Response:
     """Arrays have a row per step and a column per plant: the single generators, then the stores.
@@ -48,6 +50,7 @@ class Response:
         size_mw = np.where(units.committed, units.online_mw, np.where(np.isfinite(droop), size_mw, 0))
         gain = np.maximum(size_mw, 0) / (droop * settings.nominal_hz)
         self.gain_mw_per_hz = np.hstack([gain, np.zeros_like(stores.net_mw)])
+        self.is_governor = self.gain_mw_per_hz.any(axis=0)
 
         reach_mw = gain * self.max_deviation_hz
         self.responds = (stores.field("responds") > 0) & settings.storage_response  # of each store
@@ -69,6 +72,14 @@ class Response:
         self.recorded_down_mw = system.recorded("down_mw").clip(min=0) * self.has_unknown_responder
         self.recorded_synthetic_mws = system.recorded("synthetic_inertia_mws") * self.has_unknown_responder
         self.recorded_inertia_mws = system.recorded("inertia_mws") + self.recorded_synthetic_mws
+
+    @property
+    def prices(self) -> np.ndarray:
+        """Of a MW shed, and of a MW left over."""
+        scheduled = self.system.plan.planner.economics.unserved_cost
+        fallback = scheduled if np.isfinite(scheduled) else _PRICE_WITHOUT_ANY
+        stated = (self.settings.unserved_cost, self.settings.surplus_cost)
+        return np.array([fallback if each is None else each for each in stated])
 
     def field(self, name: str, blank: float = np.nan) -> np.ndarray:
         return np.concatenate([self.system.units.field(name, blank), self.system.stores.field(name, blank)])

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gsep.analysis.screening import adequacy, first_seconds, flows, imports, shortfalls, unit_sizes
+from gsep.analysis.screening import adequacy, first_seconds, flows, imports, line_outages, shortfalls, unit_sizes
 from gsep.analysis.screening.evidence import Evidence
 from gsep.errors import InputError
 from gsep.plan import Plan
@@ -19,8 +19,9 @@ _SCREENS = (
     shortfalls.outages,
     shortfalls.surplus,
     flows.after_outages,
-    flows.line_outages,
+    line_outages.line_outages,
     first_seconds.frequency,
+    first_seconds.rises,
     unit_sizes.whole_units,
     adequacy.lost_load,
 )

@@ -8,8 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from gsep.analysis.readback.claims import Claims
+from gsep.analysis.readback.events import Parts
 from gsep.analysis.readback.response import Response
+from gsep.analysis.readback.risks import event_risks
 from gsep.analysis.readback.system import System
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.horizon import STEP_KEYS
@@ -39,6 +43,15 @@ class Evidence:
         return Response(self.system, self.rules or _ANY_DEVIATION)
 
     @cached_property
+    def claims(self) -> Claims:
+        """Only of a plan whose outages were tested."""
+        return Claims(self.response)
+
+    @cached_property
+    def risks(self) -> pd.DataFrame:
+        return event_risks(self.claims)
+
+    @cached_property
     def cover_mw(self) -> np.ndarray:
         """By step and plant, all the upward response on its island, its own included."""
         response = self.response
@@ -49,6 +62,12 @@ class Evidence:
     def short_mw(self) -> np.ndarray:
         """By step and plant, what the others cannot make up of its loss, if lines set no limit."""
         return np.asarray((self.response.output_mw - self.cover_mw + self.response.up_mw).clip(min=0))
+
+    def short_in(self, parts: Parts, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """By step and part, what the response that is left in it cannot make up, if lines set no limit."""
+        response = self.response
+        recorded_mw = response.recorded_up_mw[steps] + response.recorded_governor_mw[steps]
+        return np.asarray(parts.lost_mw[steps] - parts.left(response, response.up_mw[steps], recorded_mw)).clip(min=0)
 
     @cached_property
     def demand_digest(self) -> str:

@@ -6,12 +6,11 @@ Only steps and lines that a bound does not clear are worked out, the most doubtf
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from gsep.analysis.readback.tables import columns_of, event_parts, lines_lost
+from gsep.analysis.readback.states import States, batches
 from gsep.analysis.screening.evidence import MOST_PLACES, Evidence
 from gsep.analysis.screening.island_flows import IslandFlows
 from gsep.verdict import Finding
@@ -20,6 +19,7 @@ from gsep.wording import counted, number
 _TOPIC = "line flows after an outage"
 _MOST_CELLS = 4e8  # a few seconds. It counts work and not time, so that a plan always gets the same verdict
 _CELLS_AT_A_TIME = 500_000
+_CELLS_PER_BUS = 10  # the work of a whole power flow
 _PRODUCTS_PER_CELL = 150  # how much faster a matrix product is than a pass over an array
 
 
@@ -32,16 +32,20 @@ def after_outages(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(_TOPIC, True, "holds", "they keep within the emergency ratings.")
         return
     response = evidence.response
-    # The model limits the flows after any event that opens an AC line.
-    ac_lines = set(compress(lines.names, ~lines.is_link))
-    opening = {event for event, name in lines_lost(evidence.plan) if name in ac_lines}
-    limited = {part for part, event in event_parts(evidence.plan).items() if event in opening}
-    foreign = len(set(columns_of(evidence.plan, "outage_loss")) - set(response.names) - limited)
-    if not len(response.tripping) and not foreign:
+    events, foreign = np.zeros(0, dtype=int), 0
+    if evidence.plan.secure is not None:
+        # The model limits the flows after any event that opens an AC line.
+        claims, first = evidence.claims, len(response.tripping)
+        events, foreign = first + np.flatnonzero(~claims.is_limited[first:]), len(claims.foreign)
+        if response.unknown_governors:
+            events, foreign = events[:0], foreign + len({claims.parts.events[part] for part in events})
+    if not len(response.tripping) and not len(events) and not foreign:
         return
     screen = _Screen(evidence)
     for island in np.intersect1d(system.island[system.from_bus[rated]], response.island[response.tripping]):
         screen.run(IslandFlows(evidence, int(island)))
+    for states in batches(evidence.claims, events) if len(events) else ():
+        screen.run_events(states)
 
     worst = sorted(screen.worst.values(), key=lambda each: each["limit_mw"] - each["flow_mw"])[:MOST_PLACES]
     text = "the outages that were screened overload no line."
@@ -60,21 +64,9 @@ def after_outages(evidence: Evidence) -> Iterator[Finding]:
     if screen.unscreened:
         text += f" {counted(screen.unscreened, 'outage')} went unscreened, to save time: gsep verify can replay all."
     if foreign:
-        text += f" The screen covers gsep's own single units, so it left out {counted(foreign, 'other event')}."
+        text += f" The screen left out {counted(foreign, 'event')} in which a block of your own takes part."
     partly = screen.unscreened or foreign
     yield Finding(_TOPIC, False, "fails" if worst else "unscreened" if partly else "holds", text, tuple(worst))
-
-
-def line_outages(evidence: Evidence) -> Iterator[Finding]:
-    if evidence.plan.secure is None or not (names := evidence.system.lines.names):
-        return
-    lost = {name for _, name in lines_lost(evidence.plan)}
-    if lost:
-        text = f"those of {counted(len(lost), 'line')} are among the outages tested."
-        yield Finding("line outages", True, "holds" if evidence.plan.secure else "unknown", text)
-    if rest := len(names) - len(lost):
-        text = f"the loss of {counted(rest, 'line')} was not tested. Give lines an outage_rate to plan for it."
-        yield Finding("line outages", False, "unknown", text)
 
 
 class _Screen:
@@ -121,3 +113,26 @@ class _Screen:
                 flow_mw=island.limit_mw[step, line] + peak_mw[line],
                 limit_mw=island.limit_mw[step, line],
             )
+
+    def run_events(self, states: States) -> None:
+        """Links, groups and demand take a power flow for each state."""
+        island, evidence = states.island, self._evidence
+        units = np.array([island.parts.events[part].units for part in states.part])
+        if self._cells_left <= 0:
+            self.unscreened += int(units.sum())
+            return
+        self._cells_left -= len(states) * island.width * _CELLS_PER_BUS
+        flow_mw = np.abs(states.flows_mw(states.pro_rata_mw(states.claimed_hz, states.claimed_amounts)))
+        excess_mw = flow_mw - states.rating_mw
+        overloads = excess_mw > 10 * evidence.system.tolerance_mw
+        self.overloading += int(overloads.any(axis=1) @ units)
+        for column in np.flatnonzero(overloads.any(axis=0)):
+            state, known = excess_mw[:, column].argmax(), self.worst.get(line := island.grid.lines[column])
+            if not known or excess_mw[state, column] > known["flow_mw"] - known["limit_mw"]:
+                self.worst[line] = evidence.place(
+                    states.step[state],
+                    line=evidence.system.lines.names[line],
+                    unit=island.parts.events[states.part[state]].label,
+                    flow_mw=flow_mw[state, column],
+                    limit_mw=flow_mw[state, column] - excess_mw[state, column],
+                )

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gsep.analysis.readback.claims import Claims
 from gsep.analysis.readback.grid import Grid
 from gsep.analysis.readback.system import membership
 from gsep.analysis.screening.evidence import Evidence
@@ -23,14 +22,14 @@ class IslandFlows:
         system, response = evidence.system, evidence.response
         self._evidence, self._system, self._response = evidence, system, response
         self._grid = Grid(system, np.flatnonzero(system.island == number))
-        self._rated = np.flatnonzero(np.isfinite(self._grid.emergency_mw[0]))
+        self._rated = np.flatnonzero(np.isfinite(system.lines.emergency_mw[0, self._grid.lines]))
         self.lines = self._grid.lines[self._rated]
         self.limit_mw = system.lines.emergency_of(self.lines)
 
         here = response.island == number
         self.tripping = response.tripping[here[response.tripping]]
         self.lost_mw = response.output_mw[:, self.tripping]
-        self._governors = np.flatnonzero(here & response.gain_mw_per_hz.any(axis=0))
+        self._governors = np.flatnonzero(here & response.is_governor)
         self._plants = np.concatenate([self._governors, np.flatnonzero(here & response.is_store)])
         self._gain_mw_per_hz = response.gain_mw_per_hz[:, self._governors]
         self._own_up_mw = response.recorded_up_mw + response.recorded_governor_mw
@@ -54,10 +53,10 @@ class IslandFlows:
         response = self._response
         if self._evidence.plan.secure is None:
             return np.full_like(self.lost_mw, np.nan), self._evidence.short_mw[:, self.tripping]
-        claims, unmet_mw = Claims(response), np.zeros(response.output_mw.size)
+        claims, columns = self._evidence.claims, np.searchsorted(response.tripping, self.tripping)
+        unmet_mw = np.zeros(claims.lost_mw.size)
         unmet_mw[claims.listed.index] = claims.listed["shed_mw"] - claims.listed["surplus_mw"]
-        fall_hz = -claims.deviation_hz[:, np.searchsorted(response.tripping, self.tripping)]
-        return fall_hz, unmet_mw.reshape(response.output_mw.shape)[:, self.tripping]
+        return -claims.deviation_hz[:, columns], unmet_mw.reshape(claims.lost_mw.shape)[:, columns]
 
     def _of_shed(self, steps: np.ndarray) -> np.ndarray:
         """By step, the PTDFs of shed that all buses share pro rata. They are 0 where nothing is shed."""

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from gsep.analysis.readback.events import events_of, parts_of
 from gsep.analysis.readback.tables import figure, record_table, steps_of
 from gsep.analysis.screening.evidence import MOST_PLACES, Evidence
 from gsep.horizon import STEP_KEYS
@@ -56,13 +59,12 @@ def surplus(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _unplanned_outages(evidence: Evidence) -> Finding:
-    response = evidence.response
-    if not len(response.tripping):
+    if not len((parts := parts_of(evidence.response, events_of(evidence.response))).names):
         return Finding(OUTAGES, False, "unknown", "no generator or store has an outage_rate or trips_per_year.")
-    short_mw = evidence.short_mw[:, response.tripping]
+    short_mw = evidence.short_in(parts)
     worst = tuple(
-        evidence.place(step, unit=response.tripping_names[column], shed_mw=short_mw[step, column])
-        for step, column in evidence.worst(short_mw, evidence.system.tolerance_mw)
+        evidence.place(step, unit=parts.events[part].label, shed_mw=short_mw[step, part])
+        for step, part in evidence.worst(short_mw, evidence.system.tolerance_mw)
     )
     if not worst:
         text = "the headroom of governors and stores would cover each, at some deviation in frequency."
@@ -73,15 +75,17 @@ def _unplanned_outages(evidence: Evidence) -> Finding:
 
 
 def _worst_listed(evidence: Evidence, amount: str) -> _Places:
-    """Each unit's worst state, of the units whose loss gives the most of an amount."""
+    """Each event's worst step, of the events that give the most of an amount in all their parts."""
     states = record_table(evidence.plan.tables.get("contingencies"), "contingencies", [*STEP_KEYS, "unit"], [amount])
-    states = states[states[amount] > 0].sort_values(amount, ascending=False, kind="stable")
-    states = states[~states.index.get_level_values("unit").duplicated()][:MOST_PLACES]
-    steps = steps_of(evidence.plan, states, "contingencies")
-    return tuple(
-        evidence.place(step, unit=keys[-1], **{amount: mw})
-        for step, (keys, mw) in zip(steps, states[amount].items(), strict=True)
-    )
+    if (states := states[states[amount] > 0]).empty:
+        return ()
+    parts = evidence.claims.parts
+    label = {name: event.label for name, event in zip(parts.names, parts.events, strict=True)}
+    events = [label.get(name, name) for name in states.index.get_level_values("unit")]
+    mw = states[amount].groupby([steps_of(evidence.plan, states, "contingencies"), np.array(events)], sort=False).sum()
+    mw = mw.sort_values(ascending=False, kind="stable")
+    worst = mw[~mw.index.get_level_values(1).duplicated()][:MOST_PLACES]
+    return tuple(evidence.place(step, unit=str(event), **{amount: most}) for (step, event), most in worst.items())
 
 
 def _named(worst: _Places, amount: str, verb: str) -> str:

@@ -138,7 +138,9 @@ def _audit(system: System, line_seconds: float) -> Verification:
 def _with_line_limits(system: System, seconds: float, log: Log) -> float | None:
     lines, total, response = system.lines, system.plan.cost.total, response_of(system)
     limited = np.isfinite(lines.emergency_mw[0, ~lines.is_link]).any()
-    if not response or response.settings.line_limits or not limited or not (outages := Outages(response)).can_replay:
+    if not response or response.settings.line_limits or not limited or response.unknown_governors:
+        return None
+    if (outages := Outages(response)).claims.is_limited.all():
         return None
     extra, replayed = outages.extra_cost_of_line_limits(seconds)
     if math.isinf(extra):

@@ -48,9 +48,9 @@ def check_wear(system: System, log: Log) -> None:
         return
     wearing_mw = stores.discharge_mw
     if response := response_of(system):
-        booked = Claims(response).booked_mw.tocoo()
-        step, tripped = np.divmod(booked.row, len(response.names))
-        share_of_time = (response.trips_per_hour * response.count)[tripped] * response.settings.response_hours
+        booked = (claims := Claims(response)).booked_mw.tocoo()
+        step, part = np.divmod(booked.row, len(claims.parts.names))
+        share_of_time = claims.trips_per_hour[part] * response.settings.response_hours
         extra_mw = np.zeros_like(response.output_mw)
         np.add.at(extra_mw, (step, booked.col), share_of_time * booked.data)
         wearing_mw = wearing_mw + extra_mw[:, response.is_store]
