@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import operator
+import os
 import time
 import warnings
 from collections import defaultdict
@@ -138,6 +139,7 @@ class Planner:
         progress: Callable[[Progress], None] | None = None,
         solver_options: Mapping[str, Any] | None = None,
         log: bool = False,
+        resume: str | os.PathLike[str] | None = None,
     ) -> Plan:
         """Find the cheapest plan. Raises `InputError` for bad input, and `SolveError` if there is no plan.
 
@@ -147,12 +149,14 @@ class Planner:
         Ctrl-C, the best plan so far is returned. `workers` is the number of cores to use, and `scheduler` a Dask
         address or client. `fix` keeps the capacities of a plan or a capacity table, and plans only operation;
         `at_least` may also build more. `progress` is called with a `Progress` from time to time.
+        `resume` names a file in which Benders keeps its cuts and best plan, until the plan is proven. If the file is
+        there, because a solve was stopped or killed, the search goes on from it.
         """
         check_options(method=method, gap=gap, time_limit=time_limit, workers=workers)
         settings = solver_settings(solver, solver_options, log)
         recipe = recipe_of(self, formulation, fix, at_least)
         run = Run(Limits(deadline=time.monotonic() + (math.inf if time_limit is None else time_limit)), gap, progress)
-        options = solving.Options(settings, str(method), int(workers or joblib.cpu_count()), scheduler)
+        options = solving.Options(settings, str(method), int(workers or joblib.cpu_count()), scheduler, resume)
         method, status = solving.solve(recipe, options, run)
         if not run.best or status is Status.UNBOUNDED:
             raise failure_of(recipe, options.solver, run, status)

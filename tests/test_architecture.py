@@ -10,7 +10,7 @@ from tests.support import ROOT
 
 # A module may import from its own group, if that is of one package, and from earlier groups.
 LAYERS = [
-    {"errors", "spelling", "wording"},
+    {"digest", "errors", "spelling", "wording"},
     {"fields", "verdict"},
     {"assets", "economics", "horizon", "selection"},
     {"references", "schema"},

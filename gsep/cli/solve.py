@@ -61,6 +61,9 @@ def solve(
         str | None, typer.Option(metavar="SHARE", help="How much more than the optimum that plan may cost: 5%.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="RESULT", help="Write the result to this folder.")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from where a solve with this --out was stopped or killed.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Plan a case: what to build, and how it runs."""
@@ -72,6 +75,7 @@ def solve(
 
     if out:
         check_destination(out, holding="summary.json")
+    checkpoint = _checkpoint(out, resume, is_one_search=not (minimise or maximise or within or myopic))
     if minimise or maximise or within:
         planner: Planner | Pathway = (one := load(case, overrides, blocks, days, peak, year))
         run: Callable[..., Plan | PathwayPlan] = _alternative(one, minimise, maximise, within)
@@ -94,6 +98,7 @@ def solve(
                 fix=fixed,
                 at_least=least,
                 progress=progress,
+                resume=checkpoint,
             )
     except SolveError as error:
         if as_json:
@@ -121,8 +126,27 @@ def solve(
             print_out_of_sample(fix / str(year) if (fix / str(year)).is_dir() else fix, plan)
     if out:
         err.print(f"The result is in {out}", soft_wrap=True)
+    if checkpoint and checkpoint.exists():
+        err.print("To go on with the search, give the same command with --resume.", soft_wrap=True)
     if plan.interrupted:
         raise typer.Exit(INTERRUPTED)
+
+
+def _checkpoint(out: Path | None, resume: bool, *, is_one_search: bool) -> Path | None:
+    """The file beside the result in which the search is kept. An earlier search is never overwritten unasked."""
+    if not (out and is_one_search):
+        if resume and is_one_search:
+            raise InputError("--resume looks for the earlier search beside its result. Give the same --out as then.")
+        if resume:
+            raise InputError("An alternative or a myopic pathway is several searches. Leave out --resume.")
+        return None
+    path = Path(f"{out.resolve()}.checkpoint")
+    if resume and not path.exists():
+        warn(f"There is no earlier search in {path}, so this one starts afresh.")
+    if path.exists() and not resume:
+        warn(f"{path} holds an earlier search, so this one is not kept. Go on from it with --resume, or delete it.")
+        return None
+    return path
 
 
 def _alternative(

@@ -5,11 +5,12 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gsep.methods.checkpoint import Checkpoint
 from gsep.methods.descent import Descent, is_within
 from gsep.methods.linking import Linking
 from gsep.methods.master import Master
@@ -36,7 +37,7 @@ _QUICK_SECONDS, _SHARE_FOR_SPARES = 0.5, 0.1  # a spare plan is fetched if that 
 class Benders(Search):
     stage = "benders"
 
-    def __init__(self, pool: Pool, run: Run, solver: SolverSettings) -> None:
+    def __init__(self, pool: Pool, run: Run, solver: SolverSettings, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(pool, run)
         self._linking = linking = Linking(self.parts)
         self._solver, self._master, columns = solver, Master(linking, solver), linking.columns
@@ -48,22 +49,43 @@ class Benders(Search):
         typical = float(np.median(known_spans)) if known_spans.size else 100.0
         scale = np.where(is_limited, span, typical)
         self._descent = Descent(self._master, self._try, Misses(linking), scale, replace(run.limits, gap=run.gap))
+        if self._master.subproblem_count >= _FEWEST_TO_PROBE:
+            self._descent.probe = self._probe
         # With all built that may be, and nothing retired, the subproblems are most likely to be feasible.
         least = np.maximum(columns.lower, 0)
         self.incumbent = np.where(columns.cost < 0, least, np.minimum(columns.upper, least + scale))
         self._number, self._integers = 0, Integers.RELAXED
         self._requests: list[Request] = []
+        self._has_started = False
         self._errors = np.zeros(self._master.subproblem_count)
         self._is_stale = True  # whether `cost` predates a change of the model
         self._duals: list[Duals] | None = None
         self._start_point: Point | None = None
         self._saved: tuple[Master, np.ndarray] | None = None
         self._next_spare = 0.0 if pool.can_lose_pieces else math.inf
+        self._checkpoint = checkpoint if len(columns) else None  # else one round is all that there is
+        if self._checkpoint:
+            self._checkpoint.confirm(pieces=pool.call(Piece.digest))
+            self._resume(self._checkpoint.earlier)
+
+    def _resume(self, earlier: Mapping[str, np.ndarray]) -> None:
+        if earlier:
+            self._master.take_cuts(earlier)
+            self.raise_bound(float(earlier["bound"]))
+            self.run.report(self.stage, note=f"The search goes on from {len(earlier['rhs']):,} cuts and its best plan.")
+        if self.run.bound > -math.inf:  # it had got past its start
+            self.incumbent, self._descent.scale, self._has_started = earlier["incumbent"], earlier["scale"], True
+
+    def write_checkpoint(self, *, at_once: bool = False) -> None:
+        """Not while the cuts hold only for some pins or some integers."""
+        if self._checkpoint and self._number and not self.is_restricted and self._integers is Integers.RELAXED:
+            state = {"incumbent": self.incumbent, "scale": self._descent.scale, "bound": self.run.bound}
+            self._checkpoint.write(lambda: self._master.cuts() | state, at_once=at_once)
 
     def optimise(self, gap: float) -> None:
         if self._is_stale:
             self.cost = math.inf
-        if not self._number:
+        if not self._has_started:
             self._start()
         if self._master.columns.integer.any():
             self._search_whole_units(gap)
@@ -83,7 +105,7 @@ class Benders(Search):
     def _start(self) -> None:
         """Find a first iterate that keeps the master's rows, and is as good as little work can make it."""
         master, descent, point = self._master, self._descent, self.incumbent.copy()
-        is_budget = self._linking.is_budget
+        is_budget, self._has_started = self._linking.is_budget, True
         if is_budget.any():
             # Budgets start from what the subproblems use when left free.
             loose = replace(descent, scale=np.where(is_budget, 1e3 * descent.scale, descent.scale))
@@ -93,8 +115,6 @@ class Benders(Search):
             used = np.abs(point[is_budget])
             descent.scale[is_budget] = np.maximum(used, max(used.mean(), 1.0))
         self.incumbent = descent.nearest(point, self._bounds)
-        if master.subproblem_count >= _FEWEST_TO_PROBE:
-            descent.probe = self._probe
         if point.size and master.subproblem_count >= _FEWEST_TO_SAMPLE:
             self._start_from_a_sample(min(master.subproblem_count // 3, _LARGEST_SAMPLE))
 
@@ -128,6 +148,7 @@ class Benders(Search):
         self._start_point = self._try(best.values)
 
     def _report(self, remark: str = "") -> None:
+        self.write_checkpoint()
         is_true_cost = not (self.awaits_review or self.has_integer_operation)
         self.run.report(f"benders, iterate {self._number}{remark}", self.cost if is_true_cost else math.inf)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -79,6 +79,24 @@ class Master:
         matrix.eliminate_zeros()
         rhs = np.bincount(row, slopes * used, count) - values / divisor
         self.add_rows(Rows.plain(matrix, rhs, group=self._groups(about, self._about)), about)
+
+    def cuts(self) -> dict[str, Any]:
+        """As plain arrays, for `take_cuts`."""
+        which = np.flatnonzero(self._about["subproblem"] >= 0)
+        rows, about = self._rows[which], self._about[which]
+        duals = np.concatenate([[], *about["duals"]])
+        arrays = {"slopes": rows.matrix.data, "columns": rows.matrix.indices, "starts": rows.matrix.indptr}
+        arrays |= {"rhs": rows.rhs, "group": rows.group, "money_unit": self._money_unit}
+        arrays |= {"duals": duals, "dual_ends": np.cumsum([len(each) for each in about["duals"]], dtype=int)}
+        return arrays | {name: about[name] for name in ("subproblem", "is_on_cost")}
+
+    def take_cuts(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Those of an earlier search, before any of this one."""
+        count, self._money_unit = len(arrays["rhs"]), float(arrays["money_unit"])
+        matrix = sp.csr_array((arrays["slopes"], arrays["columns"], arrays["starts"]), (count, self._width))
+        duals = np.split(arrays["duals"], arrays["dual_ends"])
+        about = np.array([*zip(arrays["subproblem"], arrays["is_on_cost"], [0] * count, duals, strict=False)], _ROW)
+        self.add_rows(Rows.plain(matrix, arrays["rhs"], group=arrays["group"]), about)
 
     @staticmethod
     def _groups(about: np.ndarray, earlier: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gsep.methods.checkpoint import digest_of
 from gsep.methods.layout import Layout
 from gsep.methods.linking import MasterPart
 from gsep.methods.partition import Duals, Partition
@@ -52,6 +53,11 @@ class Piece:
 
     def describe(self) -> MasterPart:
         return self._partition.master_part
+
+    def digest(self) -> str:
+        """Of the matrices, before the first solve."""
+        programs = [(each.solver.columns, each.solver.rows, each.linked) for each in self._partition.subproblems]
+        return digest_of([self.describe().columns, self.describe().rows, programs])
 
     def solve(self, request: Request) -> list[Answer]:
         return self._each(Subproblem.solve, request)

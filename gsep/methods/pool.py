@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 from gsep.methods.piece import Order, Piece
 from gsep.methods.recipes import LinkedRecipes
 from gsep.methods.run import Run, Stopped
+from gsep.methods.workers import in_background
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
@@ -50,7 +52,14 @@ class Threads(Pool):
         def build(order: Order) -> Piece:
             if run.limits.reached:
                 raise Stopped
-            return Piece(model, order, self._each_subproblem)
+            if len(orders) > 1 or math.isinf(run.limits.deadline):
+                return Piece(model, order, self._each_subproblem)
+            # One piece may be of any size, and CVXPY cannot be interrupted: at the time limit it is left behind.
+            building = in_background(Piece, model, order, self._each_subproblem)
+            while not wait([building], POLL_SECONDS).done:
+                if run.limits.reached:
+                    raise Stopped
+            return building.result()
 
         try:
             self._pieces = list(self._map(self._for_pieces, self._counted(build), orders))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import signal
 import threading
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 
 from gsep.errors import InputError, listed
 from gsep.methods.benders import Benders
+from gsep.methods.checkpoint import Checkpoint
 from gsep.methods.cluster import Cluster
 from gsep.methods.direct import Direct
 from gsep.methods.piece import Order
@@ -44,22 +46,29 @@ class Options:
     method: str
     workers: int
     scheduler: Any
+    resume: str | os.PathLike[str] | None = None
 
 
 def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[str, Status]:
     """Fill the run with the best plan and bound. Returns the method, and why there is no plan if there is none."""
     model = LinkedRecipes([model]) if isinstance(model, Recipe) else model
     run.report("building")
+    checkpoint = None if options.resume is None else Checkpoint(options.resume, model, run)
+    if checkpoint and checkpoint.earlier and options.method == "direct":
+        raise InputError("Only Benders can go on from an earlier search. Leave out the method, or do not resume.")
+    options = replace(options, method="benders") if checkpoint and checkpoint.earlier else options
     with _stopping_on_interrupt(run.limits.stop):
         try:
-            outcome = _solve(model, options, run)
+            outcome = _solve(model, options, run, checkpoint)
         except CannotSolve as error:
             raise InputError(str(error)) from None
     run.best = _whole_plans(model, run.kept.excerpts)
+    if checkpoint and (run.is_within(run.gap) or outcome[1] in (Status.INFEASIBLE, Status.UNBOUNDED)):
+        checkpoint.remove()
     return outcome
 
 
-def _solve(model: LinkedRecipes, options: Options, run: Run) -> tuple[str, Status]:
+def _solve(model: LinkedRecipes, options: Options, run: Run, checkpoint: Checkpoint | None) -> tuple[str, Status]:
     sizes, are_cold = zip(*(_survey(recipe, options.solver) for recipe in model.recipes), strict=True)
     size, periods = sum(sizes), [recipe.horizon.period_count for recipe in model.recipes]
     is_large = sum(periods) > 1 and size > SMALL and model.recipes[0].formulation == "compact"
@@ -67,7 +76,7 @@ def _solve(model: LinkedRecipes, options: Options, run: Run) -> tuple[str, Statu
     if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):
         options.solver.check_ability(duals=True)
         try:
-            status, has_integer_operation = _by_benders(model, options, run, sizes)
+            status, has_integer_operation = _by_benders(model, options, run, sizes, checkpoint)
             is_stopped = run.limits.reached or run.why_stopped
             is_settled = run.is_within(run.gap) or is_stopped or (status is Status.INFEASIBLE and math.isinf(run.cost))
             has_failed = not math.isfinite(run.cost - run.bound)
@@ -81,7 +90,7 @@ def _solve(model: LinkedRecipes, options: Options, run: Run) -> tuple[str, Statu
         except NeedsOnePiece as reason:
             run.report("building", note=f"The model is compiled in one piece, on one worker, because {reason}.")
             recipes = [replace(recipe, in_one_piece=True) for recipe in model.recipes]
-            return _solve(replace(model, recipes=recipes), options, run)
+            return _solve(replace(model, recipes=recipes), options, run, checkpoint)
         except CannotSplit as reason:
             run.warnings.append(f"The model was solved directly, not by Benders, because {reason}.")
     order = Order(dict(enumerate(map(range, periods))), options.solver, has_link=True, is_split=False)
@@ -103,14 +112,13 @@ def _survey(recipe: Recipe, solver: SolverSettings) -> tuple[float, bool]:
 
 
 def _orders(
-    model: LinkedRecipes, solver: SolverSettings, sizes: Sequence[float], cores: int, machines: int = 0
+    model: LinkedRecipes, solver: SolverSettings, sizes: Sequence[float], cores: int, machines: int, multiple: int
 ) -> list[Order]:
     """Pieces of a few days. Each is drawn from all over its horizon, so that all are about as hard."""
     counts = []
     for recipe, size in zip(model.recipes, sizes, strict=True):
         count, periods = max(math.ceil(size / PIECE), 1), recipe.horizon.period_count
-        count = cores * math.ceil(count / cores) if machines else count
-        count = max(1, min(count, periods // 2))
+        count = max(1, min(multiple * math.ceil(count / multiple), periods // 2))
         counts.append(count if recipe.splits_by_day else 1)
     memory_bytes = SOLVER_MEMORY_BYTES * (machines or 1) / sum(counts)
     at_once = min(cores / sum(counts), 1 if machines else cores)
@@ -130,7 +138,9 @@ def _orders(
     return [*orders, Order({}, solver, has_link=True)] if model.link else orders
 
 
-def _by_benders(model: LinkedRecipes, options: Options, run: Run, sizes: Sequence[float]) -> tuple[Status, bool]:
+def _by_benders(
+    model: LinkedRecipes, options: Options, run: Run, sizes: Sequence[float], checkpoint: Checkpoint | None
+) -> tuple[Status, bool]:
     """Also says whether operation has integers, which Benders does not optimise with the capacities."""
     names = listed(name for name, block in model.recipes[0].named_blocks if not block.splits_by_day)
     if names and (sum(sizes) > LARGEST_DIRECT or options.scheduler is not None):
@@ -140,12 +150,17 @@ def _by_benders(model: LinkedRecipes, options: Options, run: Run, sizes: Sequenc
     with contextlib.ExitStack() as stack:
         workers = None if options.scheduler is None else stack.enter_context(connected(options.scheduler, run.limits))
         threads = workers.threads() if workers else {}
-        orders = _orders(model, options.solver, sizes, sum(threads.values()) or options.workers, len(threads))
+        multiple = sum(threads.values()) or 1  # of pieces
+        multiple = checkpoint.as_before("multiple", multiple) if checkpoint else multiple
+        orders = _orders(model, options.solver, sizes, sum(threads.values()) or options.workers, len(threads), multiple)
         run.begin("building", len(orders), "pieces")
         pool: Pool = Cluster(workers, model, orders, run) if workers else Threads(model, orders, run, options.workers)
         stack.callback(pool.close)
-        search = Benders(pool, run, options.solver)
-        return _finish(search, sum(sizes), may_branch=False), search.has_integer_operation
+        search = Benders(pool, run, options.solver, checkpoint)
+        status = _finish(search, sum(sizes), may_branch=False)
+        if not run.is_within(run.gap):
+            search.write_checkpoint(at_once=True)
+        return status, search.has_integer_operation
 
 
 def _finish(search: Search, size: float, *, may_branch: bool) -> Status:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -143,6 +144,7 @@ class Pathway:
         progress: Callable[[Progress], None] | None = None,
         solver_options: Mapping[str, Any] | None = None,
         log: bool = False,
+        resume: str | os.PathLike[str] | None = None,
     ) -> PathwayPlan:
         """Find the pathway of the least present value. The options are those of `Planner.solve`.
 
@@ -150,8 +152,10 @@ class Pathway:
         and `at_least` take a pathway's plan, or for each year a plan or a table of what stands in it.
         """
         check_options(method=method, gap=gap, time_limit=time_limit, workers=workers)
+        if myopic and resume is not None:
+            raise InputError("A myopic pathway is a search for each year, and cannot be resumed. Leave one out.")
         settings = solver_settings(solver, solver_options, log)
-        options = solving.Options(settings, str(method), int(workers or joblib.cpu_count()), scheduler)
+        options = solving.Options(settings, str(method), int(workers or joblib.cpu_count()), scheduler, resume)
         deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         return Planning(self, formulation, fix, at_least).plan(bool(myopic), options, gap, deadline, progress)
 

@@ -157,7 +157,9 @@ class Planning:
         are_feasible = True
         for year in planned:
             alone = Run(run.limits, 0.5, None)
-            if (outcome := solving.solve(self.recipes[year], options, alone)[1]) is Status.INFEASIBLE:
+            if (
+                outcome := solving.solve(self.recipes[year], replace(options, resume=None), alone)[1]
+            ) is Status.INFEASIBLE:
                 error = failure_of(self.recipes[year], options.solver, alone, outcome)
                 return SolveError("infeasible", f"{self.years[year]} has no plan. {error.message}", error.conflict)
             are_feasible &= bool(alone.best)
