@@ -8,12 +8,13 @@ import gsep
 ONE_YEAR = gsep.Economics(interest_rate=0, lifetime_years=1)
 
 
-def system(demand, generators, *blocks, days=1, weight=1, economics=ONE_YEAR, **horizon):
+def system(demand, generators, *blocks, days=1, weight=1, economics=ONE_YEAR, series=None, **horizon):
     """`demand` is a list of MW at bus a, or a mapping by bus, that runs through all the days."""
     demand = demand if isinstance(demand, dict) else {"a": demand}
     steps = len(next(iter(demand.values()))) // days
     year = gsep.Horizon([gsep.Day(f"d{number + 1}", weight, steps) for number in range(days)], **horizon)
-    return gsep.Planner(year, [gsep.DemandBlock(demand), gsep.GeneratorBlock(generators), *blocks], economics)
+    blocks = [gsep.DemandBlock(demand), gsep.GeneratorBlock(generators), *blocks]
+    return gsep.Planner(year, blocks, economics, series=series)
 
 
 def unit(name, existing_mw=0, marginal_cost=0, bus="a", **fields):

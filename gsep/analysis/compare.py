@@ -69,6 +69,9 @@ def out_of_sample(promised: Plan, tested: Plan) -> pd.DataFrame:
     check_type(promised, Plan)
     check_type(tested, Plan)
     _check_same_capacities(promised, tested)
+    if len(currencies := {plan.planner.economics.currency for plan in (promised, tested)} - {None}) > 1:
+        text = f"Costs in {listed(sorted(map(str, currencies)))} cannot be compared."
+        raise InputError(Problem(text, "Give both cases in one currency."))
     terms = list({**promised.cost, **tested.cost})
 
     def figures(plan: Plan) -> dict[str, float]:
@@ -89,11 +92,12 @@ def out_of_sample(promised: Plan, tested: Plan) -> pd.DataFrame:
 def out_of_sample_text(promised: Plan, tested: Plan) -> pd.DataFrame:
     """`out_of_sample` for printing, with each plan's status and gap."""
     table = out_of_sample(promised, tested)
-    rows = {}
+    rows, currency = {}, tested.planner.economics.currency
     for label, row in table.iterrows():
         decimals = 2 if label in _RISKS.values() else 0
         difference = number_text(row.difference, decimals, signed=True, unproven=label == _TOTAL and not row.proven)
-        rows[label] = [number_text(row.promised, decimals), number_text(row.tested, decimals), difference]
+        shown = f"{label}, {currency}" if currency and label == _TOTAL else label
+        rows[shown] = [number_text(row.promised, decimals), number_text(row.tested, decimals), difference]
     rows["Status"] = [promised.status, tested.status, ""]
     rows["Gap"] = [f"{promised.gap:.1e}", f"{tested.gap:.1e}", ""]
     return pd.DataFrame.from_dict(rows, orient="index", columns=["Promised", "Tested", "Difference"])

@@ -39,8 +39,10 @@ class Limit:
     quantity: str = field(choices=(*_ONCE, *_YEARLY, *_BY_STEP), doc="What is added. A store's output is net.")
     _: KW_ONLY
     factor: float = field(1.0, doc="A factor on it.")
-    min: float | None = field(None, blank="no floor", doc="The least that the sum may be.")
-    max: float | None = field(None, blank="no cap", may_be_infinite=True, doc="The most that it may be.")
+    min: float | str | None = field(None, blank="no floor", series=True, doc="The least that the sum may be.")
+    max: float | str | None = field(
+        None, blank="no cap", may_be_infinite=True, series=True, doc="The most that it may be."
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class LimitBlock(Block):
         min ≤ Σ factor × quantity ≤ max
 
     A sum of capacities holds once, one of energy, CO2 or fuel over the expected year, and one of power or inertia in
-    every step. Capacities may join either. `limits` are `Limit` records, dictionaries or a DataFrame.
+    every step, where `min` and `max` may be series. Capacities may join either. `limits` are `Limit` records,
+    dictionaries or a DataFrame.
     """
 
     limits: Sequence[Limit] = table("limits", unique=False)
@@ -85,7 +88,8 @@ class LimitBlock(Block):
                     m.table(f"limit.{name}", per_hour, over=labels)
             for side, value in _sides(rows).items():
                 at = np.arange(len(m.steps)) if by_step else None
-                kept = m.require(f"{name}.{side}", _SIDES[side] * (total - value) >= 0, at=at)
+                bound = np.nanmax(m.column(rows, side), axis=1) if isinstance(value, str) else value
+                kept = m.require(f"{name}.{side}", _SIDES[side] * (total - bound) >= 0, at=at)
                 m.price("limit_prices" if by_step else f"{name}.{side}", kept, over=[f"{name}.{side}"], per="hour")
 
     def summarise(self, plan: Plan) -> Findings:
@@ -99,6 +103,7 @@ class LimitBlock(Block):
             payments += [(*label.split(":", 1), (weight * price) @ parts[label].to_numpy()) for label in parts]
         paid = pd.DataFrame(payments, columns=["table", "name", "policy_revenue"])
         reached = pd.DataFrame([{"limit": name, "min": -np.inf, "max": np.inf} | row for name, row in figures.items()])
+        reached[list(_SIDES)] = reached.reindex(columns=list(_SIDES)).apply(pd.to_numeric, errors="coerce")  # of series
         return Findings(figures={"limits": figures}, tables={f"{self.name}.payments": paid, self.name: reached})
 
 
@@ -106,9 +111,9 @@ def _is_by_step(rows: Sequence[Limit]) -> bool:
     return any(row.quantity in _BY_STEP for row in rows)
 
 
-def _sides(rows: Sequence[Limit]) -> dict[str, float]:
+def _sides(rows: Sequence[Limit]) -> dict[str, float | str]:
     given = ((side, getattr(row, side)) for row in rows for side in _SIDES)
-    return {side: value for side, value in given if value is not None and np.isfinite(value)}
+    return {side: value for side, value in given if value not in (None, np.inf, -np.inf)}
 
 
 def _amounts(m: Model, row: Limit) -> Iterator[tuple[list[str], Term]]:
@@ -137,7 +142,11 @@ def _faults(name: str, rows: Sequence[Limit]) -> Iterator[Problem]:
         yield Problem(f"{owner}: it has neither a min nor a max.", "Give one, on any of its rows.", column="max")
     for side in (side for side, values in given.items() if len(values) > 1):
         yield Problem(f"{owner}: its rows differ in {side}.", "Rows of one name are one sum: keep one.", column=side)
-    if max(given["min"], default=-np.inf) > min(given["max"], default=np.inf):
+    if series := [side for side, values in given.items() if any(isinstance(each, str) for each in values)]:
+        if not _is_by_step(rows):
+            text = f"{owner}: {series[0]} is no number, and only a sum that holds in every step can follow a series."
+            yield Problem(text, "Give a number.", column=series[0])
+    elif max(given["min"], default=-np.inf) > min(given["max"], default=np.inf):
         yield Problem(f"{owner}: min is above max.", "Swap them.", column="min")
     if _is_by_step(rows) and any(row.quantity in _YEARLY for row in rows):
         text = f"{owner}: it adds a yearly quantity to one that holds in every step."

@@ -15,10 +15,11 @@ from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.policy import year_peak_mw
 from gsep.case.arguments import check_arguments, check_type
 from gsep.errors import InputError, Problem
-from gsep.fields import Spec, column
-from gsep.horizon import Steps, step_column
+from gsep.fields import Spec, column, scalar_specs
+from gsep.horizon import Steps
 from gsep.planner import Planner
-from gsep.selection import blocks_of, records_of
+from gsep.selection import blocks_of, records_of, tables_of
+from gsep.wording import series
 
 _TOLERANCE = 0.02  # an error in energy or in a peak beyond this is a warning
 _STOPS = {"days": Spec(int, "", at_least=1, default=None), "distance": Spec(float, "", at_least=0, default=None)}
@@ -65,10 +66,10 @@ def reduce_days(
 ) -> Reduction:
     """Pick days that stand for all, until there are `days` of them or they are within `distance` MW, if that is sooner.
 
-    Days are compared over each bus's demand, each profile times its units' size, and each inflow. `peak`
-    starts with the days of the highest demand and of the highest net load, both with no candidate built and with all;
-    `trough` with that of the lowest net load. These count among the `days`. A reserve margin stays over the peak of all
-    the days, and the calendar keeps their order.
+    Days are compared over each bus's demand, each profile times its units' size, and each series that a cell names.
+    `peak` starts with the days of the highest demand and of the highest net load, both with no candidate built and
+    with all; `trough` with that of the lowest net load. These count among the `days`. A reserve margin stays over the
+    peak of all the days, and the calendar keeps their order.
     """
     check_type(planner, Planner)
     check_arguments(_STOPS, days=days, distance=distance)
@@ -98,8 +99,8 @@ def reduce_days(
     kept = np.isin(steps.day, chosen)
     new_step_weight = steps.of_scenario("probability") * weight[steps.day] * planner.horizon.step_hours
     energy_error = _error(new_step_weight @ demand_mw, steps.weight @ demand_mw)
-    inflow_mw = _inflow_mw(planner, steps).sum(axis=1)
-    errors = {"energy": energy_error, "inflow": _error(new_step_weight @ inflow_mw, steps.weight @ inflow_mw)}
+    named = _named_series_mw(planner, steps, demand_mw.max())
+    series_errors = (new_step_weight - steps.weight) @ named / (steps.weight @ named.abs())
     stands_for = pd.Series(names[nearest], index=names, name="representative")
     reduced = on_days(planner, {names[day]: float(weight[day]) for day in chosen}, stands_for)
     return Reduction(
@@ -109,7 +110,11 @@ def reduce_days(
         energy_error=energy_error,
         peak_error=_error(demand_mw[kept].max(), demand_mw.max()),
         net_peak_error=_error(net_load_mw[kept].max(), net_load_mw.max()),
-        warnings=(*_missed_peaks(loads_mw, kept, bool(peak)), *_missed_energy(errors)),
+        warnings=(
+            *_missed_peaks(loads_mw, kept, bool(peak)),
+            *_missed_energy(energy_error),
+            *_missed_means(series_errors),
+        ),
     )
 
 
@@ -156,7 +161,7 @@ def _distances_mw(planner: Planner, peak_mw: float) -> np.ndarray:
 
 
 def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.ndarray]:
-    """Each bus's demand, each profile times its units' size, and each inflow. Scenarios' scales are left out."""
+    """Each bus's demand, each profile times its units' size, and each named series. Scenarios' scales are left out."""
     if demands := [
         pd.DataFrame(steps.align(each.mw), columns=each.mw.columns) for each in blocks_of(planner.blocks, "demand")
     ]:
@@ -168,14 +173,39 @@ def _series_mw(planner: Planner, steps: Steps, peak_mw: float) -> Iterator[np.nd
                 size_mw[generator.profile] += row_mw
         if block.profiles is not None and size_mw:
             yield steps.align(block.profiles[list(size_mw)]) * list(size_mw.values())
-    if (inflow_mw := _inflow_mw(planner, steps)).size:
-        yield inflow_mw
+    if (named_mw := _named_series_mw(planner, steps, peak_mw)).size:
+        yield named_mw.to_numpy()
 
 
-def _inflow_mw(planner: Planner, steps: Steps) -> np.ndarray:
-    """Of the stores whose inflow varies."""
-    stores = [store for store in records_of(planner.blocks, "storage") if isinstance(store.inflow_mw, str)]
-    return step_column(stores, "inflow_mw", steps, planner.series)
+def _named_series_mw(planner: Planner, steps: Steps, peak_mw: float) -> pd.DataFrame:
+    """Each series that cells name, times the MW that one unit of it moves.
+
+    A share moves the size of its rows. So does a price that changes by its own mean, but no more than the peak.
+    """
+    generators = records_of(planner.blocks, "generators")
+    mw_per_unit: dict[str, float] = defaultdict(float)
+    priced_mw: dict[str, float] = defaultdict(float)
+    for table in tables_of(planner.blocks):
+        for record in records_of(planner.blocks, table):
+            for name, spec in scalar_specs(type(record)).items():
+                if spec.series and isinstance(cell := getattr(record, name), str):
+                    rows = [each for each in generators if each.fuel == record.name] if table == "fuels" else [record]
+                    size_mw = min(peak_mw, sum(map(_size_mw, rows)))
+                    priced_mw[cell] += size_mw * (spec.unit not in ("MW", "fraction"))
+                    mw_per_unit[cell] += {"MW": 1, "fraction": size_mw}.get(spec.unit, 0)
+    if planner.series is None or not mw_per_unit:
+        return pd.DataFrame(index=range(len(steps)))
+    table_of_series, year = planner.series[list(mw_per_unit)], planner.horizon.steps
+    mean = np.average(abs(year.align(table_of_series)), axis=0, weights=year.weight)
+    factors = np.minimum(peak_mw, list(priced_mw.values())) / np.where(mean, mean, 1) + list(mw_per_unit.values())
+    return pd.DataFrame(steps.align(table_of_series) * factors, columns=list(mw_per_unit))
+
+
+def _size_mw(record: object) -> float:
+    """What exists and may be built. It is unlimited where the record does not tell in numbers."""
+    sizes = [getattr(record, name, None) for name in ("existing_mw", "capacity_mw", "candidate_mw")]
+    numbers = [math.inf if isinstance(size, str) else size for size in sizes if size is not None]
+    return float(sum(numbers)) if numbers else math.inf
 
 
 def _profiled_sizes_mw(block: GeneratorBlock, peak_mw: float, built: bool = True) -> np.ndarray:
@@ -220,9 +250,14 @@ def _missed_peaks(loads_mw: Mapping[str, np.ndarray], kept: np.ndarray, has_peak
         )
 
 
-def _missed_energy(errors: Mapping[str, float]) -> Iterator[str]:
-    for what, error in ((what, error) for what, error in errors.items() if abs(error) > _TOLERANCE):
+def _missed_energy(error: float) -> Iterator[str]:
+    if abs(error) > _TOLERANCE:
         yield (
-            f"The chosen days have {100 * abs(error):.1f} % {'more' if error > 0 else 'less'} {what} than the year, "
+            f"The chosen days have {100 * abs(error):.1f} % {'more' if error > 0 else 'less'} energy than the year, "
             "and fuel, CO2 and every yearly limit are off with it. Ask for more days."
         )
+
+
+def _missed_means(errors: pd.Series) -> Iterator[str]:
+    if missed := [f"{name!r} by {100 * error:+.1f} %" for name, error in errors.items() if abs(error) > _TOLERANCE]:
+        yield f"The chosen days miss the year's mean of the series {series(missed)}. Ask for more days."

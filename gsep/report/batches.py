@@ -13,7 +13,7 @@ from gsep.report.document import chart, opening, sections, side_by_side
 from gsep.report.drawing import Markers, stacked_bars
 from gsep.report.markup import Html, bullets, folded, joined, note, table
 from gsep.report.wording import money
-from gsep.wording import counted, percent, series
+from gsep.wording import counted, in_currency, percent, series
 
 _PARTS = {
     "A": "Planning for outages",
@@ -49,7 +49,8 @@ def study_content(study: Study) -> Html:
     contents[_PARTS["A"]].insert(0, _figure_2(study, markers))
     contents["The runs"] = [comparison.table(differences=False), _folders(study)]
     proof = f"{comparison.proof()} {comparison.security()}"
-    legend = note("PFR is primary frequency response. M is a million a year, and Δ a change.", UNPROVEN_NOTE)
+    million = in_currency("million", comparison.currency)
+    legend = note(f"PFR is primary frequency response. M is a {million} a year, and Δ a change.", UNPROVEN_NOTE)
     findings = [_finding(study, *each) for each in _FINDINGS]
     return joined([opening([*findings, proof], [], _warnings(study)), legend, sections(contents)])
 

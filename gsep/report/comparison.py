@@ -48,10 +48,10 @@ class Comparison:
         if len(currencies) > 1:
             text = f"The {noun}s are in {series(currencies)}, so their costs cannot be compared."
             raise InputError(Problem(text, "Report each currency on its own."))
-        self._currency: str | None = next(iter(currencies), None)
+        self.currency: str | None = next(iter(currencies), None)
 
     def _money(self, amount: float) -> str:
-        return money(amount, self._currency)
+        return money(amount, self.currency)
 
     def answer(self) -> list[str]:
         return [self._cheapest(), self.security(), self.proof()] if self._planned else [self.proof()]
@@ -118,7 +118,7 @@ class Comparison:
             return {"The runs": [self.table()]}
         costs = self._frame(labelled_costs(each).to_dict() for _, each in self._planned)
         costs = costs.loc[:, costs.any()]
-        scale, unit = money_unit(costs.abs().sum(axis=1).max(), self._currency)
+        scale, unit = money_unit(costs.abs().sum(axis=1).max(), self.currency)
         built = self._frame(_built_mw(summary) for _, summary in self._planned)
         return {
             "Side by side": [self.table(), note(UNPROVEN_NOTE) if self._same_demand else "", self._verdicts()],
@@ -139,7 +139,7 @@ class Comparison:
         row = {"Status": entry.status.replace("_", " ")}
         if not (summary := entry.summary):
             return row
-        row[f"Cost, {self._currency} a year" if self._currency else "Cost a year"] = number(summary["cost"]["total"])
+        row[f"Cost, {self.currency} a year" if self.currency else "Cost a year"] = number(summary["cost"]["total"])
         if differences:
             change, unproven = self._change(summary)
             is_first = entry.label == self._planned[0][0]
@@ -172,7 +172,7 @@ class Comparison:
             }
             for _, each in self._planned
         )
-        scale, unit = money_unit(costs.abs().max(axis=None), self._currency)
+        scale, unit = money_unit(costs.abs().max(axis=None), self.currency)
         title = f"Cost, less that of “{self._planned[0][0]}”. A whisker reaches down to each run’s bound"
         return by_rows(title, costs.index, unit).add_scatter(
             x=(costs["change"] / scale).tolist(),

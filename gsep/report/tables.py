@@ -79,12 +79,15 @@ def yields(amounts: Amounts) -> Html:
     if len(offered := year[year["offered_mwh"] > 0]):
         text["Curtailed or spilt, MWh"] = offered["curtailed_mwh"].map(number)
         text["Of what was available"] = (offered["curtailed_mwh"] / offered["offered_mwh"]).map(percent)
-    text["Cost per MWh"] = (year["cost"] / year["output_mwh"])[year["output_mwh"] > 0].map(number)
+    text[f"{amounts.plan.planner.economics.currency or 'Cost'} per MWh"] = (year["cost"] / year["output_mwh"])[
+        year["output_mwh"] > 0
+    ].map(number)
     return table(pd.DataFrame(text, year.index, dtype=object).fillna(""), "The expected year")
 
 
 def fuels(amounts: Amounts) -> Html:
-    headings = {"units": "Burnt, in its own unit", "cost": "Cost", "co2_tonnes": "CO₂, t"}
+    cost = ", ".join(filter(None, ["Cost", amounts.plan.planner.economics.currency]))
+    headings = {"units": "Burnt, in its own unit", "cost": cost, "co2_tonnes": "CO₂, t"}
     return table(_in_use(amounts.fuels, headings).rename_axis("Fuel"), "Fuel in the expected year")
 
 

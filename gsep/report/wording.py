@@ -42,7 +42,7 @@ def labelled_costs(summary: Summary) -> pd.Series:
 
 def shown_tables(plan: Plan) -> dict[str, pd.DataFrame]:
     """The text of each table that its block declares as shown, by caption. Rows that hold nothing are left out."""
-    found = {}
+    found, currency = {}, plan.planner.economics.currency or "money"
     for name, declared in plan.schema.tables.items():
         if not declared.shown or (table := plan.tables.get(name)) is None:
             continue
@@ -54,7 +54,7 @@ def shown_tables(plan: Plan) -> dict[str, pd.DataFrame]:
             table = table.filter(list(declared.headings) or table.columns).rename(columns=declared.headings)
         table = table.select_dtypes("number")
         table = table[(table.abs().gt(1e-4) & np.isfinite(table)).any(axis=1)]
-        caption = ", ".join(filter(None, [declared.meaning, declared.unit]))
+        caption = ", ".join(filter(None, [declared.meaning, declared.unit.replace("money", currency)]))
         caption += f" (first {_MOST_ROWS} of {len(table):,})" * (len(table) > _MOST_ROWS)
         if len(table):
             found[f"{caption}: {name}" if caption in found else caption] = (

@@ -6,6 +6,7 @@ store's level restarts each day, ramps stop at midnight, and a candidate's ramp 
 
 import functools
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,13 @@ def solve_with_pypsa(planner, *, method, threads):
     """The least yearly cost, building included. `method` is HiGHS's "simplex" or "ipm". Outages are ignored."""
     generators = [unit for block in planner.find(gsep.GeneratorBlock) for unit in block.generators]
     stores = [store for block in planner.find(gsep.StorageBlock) for store in block.stores]
+    seasonal, stores = [each for each in stores if each.long_term], [each for each in stores if not each.long_term]
     lines = [line for block in planner.find(gsep.NetworkBlock) for line in block.lines]
     _refuse_what_is_not_written(planner, generators, stores, lines)
     candidates = [unit for unit in generators if unit.candidate_mw > 0]
     with quiet_pypsa():
-        network = as_network(planner)
+        network = as_network(planner.without(gsep.StorageBlock).adding(gsep.StorageBlock(stores)))
+        _add_seasonal_stores(network, planner.economics, seasonal)
         _offer_candidates(network, planner.economics, candidates, stores)
         _, condition = network.optimize(
             extra_functionality=functools.partial(_keep_days_apart, planner.horizon, candidates, stores),
@@ -54,6 +57,23 @@ def _refuse_what_is_not_written(planner, generators, stores, lines):
         or any(store.min_soc or store.fixed_cost_per_kw for store in stores)
     ):
         raise NotImplementedError("The PyPSA side covers linear candidates, and new stores of a fixed duration.")
+
+
+def _add_seasonal_stores(network, economics, stores):
+    """Each as a cyclic Store on a bus of its own, between two Links. A Link is sized by what it takes."""
+    for store in stores:
+        if store != replace(store, existing_mw=0, existing_mwh=0, inflow_mw=0, min_soc=0, initial_soc=None):
+            raise NotImplementedError("The PyPSA side covers long-term stores that are new and cyclic.")
+        name, per_kw, given = store.name, 1000 * economics.annuity(store.lifetime_years), store.discharge_efficiency
+        network.add("Bus", name)
+        size = {"e_nom_max": store.candidate_mwh, "capital_cost": per_kw * store.investment_per_kwh}
+        network.add("Store", name, bus=name, e_nom_extendable=True, e_cyclic=True, **size)
+        for way, start, end, efficiency, most_mw, price in (
+            ("in", store.bus, name, store.charge_efficiency, store.candidate_charge_mw, store.investment_per_charge_kw),
+            ("out", name, store.bus, given, store.candidate_mw / given, store.investment_per_kw * given),
+        ):
+            size = {"p_nom_extendable": True, "p_nom_max": most_mw, "capital_cost": per_kw * price}
+            network.add("Link", f"{name} {way}", bus0=start, bus1=end, efficiency=efficiency, **size)
 
 
 def _offer_candidates(network, economics, candidates, stores):

@@ -188,6 +188,7 @@ RUNS = [
     Run("island-days", "island-days", reading("island-days"), 0.7),
     Run("island-year", "island-year with that plan fixed, priced shed and no policy", island_year, 5),
     Run("hydrogen-plain", "isone8-hydrogen without outages", reading("isone8-hydrogen", WITHOUT_OUTAGES, gap=1e-3), 8, optimum=(6332.79, 6333.69)),
+    Run("pypsa-hydrogen", "PyPSA by interior point on that", by_pypsa("isone8-hydrogen", "ipm"), optimum=(6332.79, 6333.69), most_seconds=1800),
     Run("hydrogen", "isone8-hydrogen", reading("isone8-hydrogen", gap=1e-3), 25, 4),
 
     Run("36-days", "36 days of isone8-year", solving(some_days, 36)),

@@ -100,9 +100,27 @@ def test_an_interface_grows_with_what_is_built(way):
     assert faults(plan) == set()
 
 
+@every_way
+def test_a_need_and_a_cap_follow_series_and_a_contract_counts_fuel(way):
+    generators = [unit("A", 100, fuel="gas", heat_rate=2), unit("B", 100, 50)]
+    need = reserves({"mw": "need", "providers": "generators[name=A]"})
+    rows = ("cap", "generators[name=A]", "output_mw", {"max": "cap"}), ("gas", "generators", "fuel_units", {"max": 400})
+    blocks = need, limits(*rows), gsep.FuelBlock([gsep.Fuel("gas", price="price")])
+    series = {"need": [30, 0, 0], "cap": [100, 60, 100], "price": [5, 5, 10]}
+    plan = system([100] * 3, generators, *blocks, days=3, series=series).solve(**way)
+    # The contract's 200 MWh go first to the days of cheap gas. A further unit would save (50 − 20) / 2 on the last.
+    assert plan.dispatch["A"].tolist() == pytest.approx([70, 60, 70])
+    assert plan.summary["shadow_prices"] == pytest.approx({"gas.max": 15})
+    assert plan.tables["limit_prices"]["cap.max"].tolist() == pytest.approx([0, 10, 0], abs=1e-6)
+    assert faults(plan) == set()
+    tighter = replace(plan.planner, series=series | {"cap": [100, 59, 100]})
+    assert faults(replace(plan, planner=tighter)) == {"limit: cap"}
+
+
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
+        ([("x", "generators", "built_mw", {"max": "cap"})], "only a sum that holds in every step"),
         ([("x", "generators", "built_mw", {})], "neither a min nor a max"),
         ([("x", "generators", "built_mw", {"min": 2, "max": 1})], "min is above max"),
         ([("x", "generators", "built_mw", {"max": most}) for most in (1, 2)], "differ in max"),

@@ -19,3 +19,6 @@ def test_it_labels_the_terminal_the_summary_and_the_report_and_stays_text(tmp_pa
     other = gsep.read_case(case, set="economics.currency=EUR").solve()
     with pytest.raises(gsep.InputError, match="cannot be compared"):
         gsep.write_report([plan, other], tmp_path / "both.html")
+    with pytest.raises(gsep.InputError, match="cannot be compared"):
+        gsep.out_of_sample(plan, other)
+    assert "Total cost a year, <i>R$" in run_gsep("solve", case, "--fix", tmp_path / "result").stdout

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,29 @@ def test_more_days_than_there_are_keeps_all_even_identical_ones():
     reduction = gsep.reduce_days(planner_of({"a": 5, "b": 5}, weights={"a": 3}), days=9)
     assert reduction.weights == {"a": 3, "b": 1}
     assert reduction.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("blocks", "mw_per_unit"),
+    [
+        ([gsep.StorageBlock([gsep.Store("lake", "town", inflow_mw="x")])], 1),
+        ([gsep.GeneratorBlock([gsep.Generator("import", "town", existing_mw=49, marginal_cost="x")])], 49 / 19.6),
+        ([gsep.GeneratorBlock([gsep.Generator("import", "town", existing_mw=900, marginal_cost="x")])], 98 / 19.6),
+        (
+            [
+                gsep.GeneratorBlock([gsep.Generator("gas", "town", candidate_mw=49, fuel="gas", heat_rate=7)]),
+                gsep.FuelBlock([gsep.Fuel("gas", price="x")]),
+            ],
+            49 / 19.6,
+        ),
+    ],
+)
+def test_days_are_also_chosen_by_inflow_and_by_prices_over_their_mean(blocks, mw_per_unit):
+    flat, series = planner_of(dict.fromkeys(FIVE, 98)), {"x": list(FIVE.values()), "unused": [0, 900, 0, 0, 0]}
+    reduction = gsep.reduce_days(gsep.Planner(flat.horizon, [*flat.blocks, *blocks], series=series), days=2)
+    assert reduction.weights == {"c": 3, "d": 2}
+    assert reduction.distance_mw == pytest.approx(mw_per_unit * (3 + 2 + 4) / 5)
+    assert "'x' by -33.7 %" in gsep.reduce_days(replace(reduction.planner, horizon=flat.horizon), days=1).warnings[0]
 
 
 def test_heavy_days_pull_the_choice():

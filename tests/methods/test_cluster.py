@@ -11,6 +11,7 @@ import time
 import pytest
 
 import gsep
+from tests.blocks import test_levels
 from tests.methods.test_linked_recipes import check, solved, two_years
 from tests.support import run_gsep
 from tests.systems import block, system, unit
@@ -94,6 +95,12 @@ def test_a_worker_with_another_gsep_is_refused(monkeypatch, theirs, message):
         monkeypatch.setattr(client, "run", lambda _, workers: {workers[0]: theirs})
         with pytest.raises(gsep.InputError, match=message):
             SMALL.solve(scheduler=client)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_levels_carry_from_one_worker_to_another(shared):
+    with local_cluster(2) as (_, client):
+        test_levels.check(test_levels.seasons(test_levels.Tank(), shared).solve(scheduler=client), "benders")
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):

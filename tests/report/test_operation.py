@@ -12,6 +12,17 @@ def test_the_level_is_drawn_for_each_date_in_the_order_of_the_calendar():
     assert chart.data[0].x[::2] == ("1 May", "1 Aug")
 
 
+def test_the_page_has_reserves_and_limits(tmp_path):
+    # Gas holds all the reserve, and on the dry dates it is 7.5 of its 20 MW short of 20.
+    reserve = gsep.Reserve("spinning", mw=20, providers="generators[name=gas]", shortfall_cost=2)
+    contract = gsep.Limit("contract", "generators", "fuel_units", max=800)
+    plan = plans.seasonal().planner.adding(gsep.ReserveBlock([reserve]), gsep.LimitBlock([contract])).solve()
+    text = plans.text_of(gsep.write_report(plan, tmp_path / "year.html"))
+    assert "Reserve that is missing, MW reserve Least Mean Most spinning 0 3.75 7.5" in text
+    assert "The price of reserve, NOK/MW an hour" in text
+    assert "contract -∞ 800 720 720" in text
+
+
 def test_the_page_has_the_yield_of_each_technology_and_the_fuel(tmp_path):
     page = gsep.write_report(plans.seasonal(), tmp_path / "year.html")
     text = plans.text_of(page)
