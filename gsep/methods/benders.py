@@ -29,6 +29,7 @@ _FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 6, 40  # a third of the subproblems, but at
 _SAMPLING_ERROR = 2  # times its gap: about what a plan for the sample loses on all
 _FEWEST_TO_PROBE = 100  # with fewer, a twelfth of them tells too little
 _POLISHING_SOLVES = 165  # of subproblems: a second or two
+_MOST_ROUNDS_TO_HALVE = 30  # a gap, which mostly takes three or four
 _AS_GOOD_AS_UNLIMITED = 999_000  # people write 999999 or 1e9 for no limit
 _WIDEST_GAP_WITH_PRICES = 0.01  # further from the optimum, the master's duals say little about the incumbent
 _QUICK_SECONDS, _SHARE_FOR_SPARES = 0.5, 0.1  # a spare plan is fetched if that is quick, or a small share of the time
@@ -36,11 +37,12 @@ _QUICK_SECONDS, _SHARE_FOR_SPARES = 0.5, 0.1  # a spare plan is fetched if that 
 
 class Benders(Search):
     stage = "benders"
+    may_give_up = has_stalled = False  # the first is set where another method could take over
 
     def __init__(self, pool: Pool, run: Run, solver: SolverSettings, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(pool, run)
         self._linking = linking = Linking(self.parts)
-        self._solver, self._master, columns = solver, Master(linking, solver), linking.columns
+        self._solver, self._master, columns = solver, Master(linking, solver, linking.floors), linking.columns
         self._bounds: Bounds = (columns.lower, columns.upper)
         self.has_integer_operation = any(part.has_integer_operation for part in self.parts)
         span = columns.upper - columns.lower
@@ -49,12 +51,12 @@ class Benders(Search):
         typical = float(np.median(known_spans)) if known_spans.size else 100.0
         scale = np.where(is_limited, span, typical)
         self._descent = Descent(self._master, self._try, Misses(linking), scale, replace(run.limits, gap=run.gap))
-        if self._master.subproblem_count >= _FEWEST_TO_PROBE:
+        if self._master.subproblem_count >= _FEWEST_TO_PROBE and not linking.chains_days:
             self._descent.probe = self._probe
         # With all built that may be, and nothing retired, the subproblems are most likely to be feasible.
         least = np.maximum(columns.lower, 0)
         self.incumbent = np.where(columns.cost < 0, least, np.minimum(columns.upper, least + scale))
-        self._number, self._integers = 0, Integers.RELAXED
+        self._number, self._rounds, self._integers = 0, 0, Integers.RELAXED
         self._requests: list[Request] = []
         self._has_started = False
         self._errors = np.zeros(self._master.subproblem_count)
@@ -125,7 +127,7 @@ class Benders(Search):
         sample = Sample(self._linking, answers, size)
         if not (first.is_feasible and sample.is_possible):
             return
-        master = Master(self._linking, self._solver, len(sample.chosen))
+        master = Master(self._linking, self._solver, sample.floors)
         master.add_rows(sample.ties)
 
         def evaluate(iterate: np.ndarray) -> Point:
@@ -170,7 +172,8 @@ class Benders(Search):
         for columns, own in zip(linking.column_places, linking.subproblems, strict=True):
             which = only[(only >= own.start) & (only < own.stop)] - own.start
             prices = None if misses.prices is None else misses.prices[columns]
-            self._requests.append(Request(iterate[columns], limits, integers, which, prices, misses.are_cut_off))
+            request = Request(iterate[columns], limits, integers, which, prices, misses.are_cut_off, misses.are_chosen)
+            self._requests.append(request)
         self.run.begin(f"benders, iterate {self._number}", len(only), "subproblems")
         by_piece = zip(self.pool.call_each(Piece.solve, self._requests), linking.column_places, strict=True)
         answers = [replace(each, columns=places[each.columns]) for own, places in by_piece for each in own]
@@ -189,6 +192,8 @@ class Benders(Search):
         """Add an iterate's cuts, and accept it if it is the cheapest yet that builds whole units."""
         self._errors = np.array([each.cost for each in answers]) - self._master.estimates(iterate)
         self._master.add_cuts(answers, np.arange(len(answers)))
+        self._descent.misses.learn(answers)
+        self._rounds += 1
         point, whole = Point.of(iterate, self._master.cost_of(iterate), answers), iterate[self._master.columns.integer]
         if point.is_feasible and point.cost < self.cost and np.allclose(whole, np.round(whole), rtol=0, atol=1e-9):
             if self._is_stale or not np.array_equal(whole, self.incumbent[self._master.columns.integer]):
@@ -214,6 +219,7 @@ class Benders(Search):
         known = Point(start, self.cost) if not self._is_stale and np.array_equal(start, self.incumbent) else None
         first, self._start_point = self._start_point or known or self._try(start), None
         gives_duals = whole_units is not None or not integer.any()
+        halved_at, half = self._rounds, math.inf
         for best, lowest in self._descent.steps(first, bounds, gap, known):
             centre, cost = best.values, best.cost
             if whole_units is None and self._integers is Integers.RELAXED:
@@ -224,6 +230,11 @@ class Benders(Search):
                 self._duals = self._master.duals(lowest.row_duals)
             if is_within(min(cost, self.cost), lowest, gap) or self._number >= last:
                 return
+            if (left := relative_gap(self._descent.centre.cost, lowest.bound)) < half or left < LP_GAP:
+                halved_at, half = self._rounds, left / 2
+            elif self.may_give_up and self._rounds > halved_at + _MOST_ROUNDS_TO_HALVE:
+                self.has_stalled = True
+                raise Stopped
 
     def _search_whole_units(self, gap: float) -> None:
         """Gather cuts without integrality. Then let the master choose whole units, and optimise the rest for each."""

@@ -116,9 +116,16 @@ class Descent:
         self.most_promised = max(self.most_promised, (4 if kept > _WELL_KEPT else 1) * promised)
 
     def _first_feasible(self, start: Point, bounds: Bounds) -> Point:
+        self.misses.are_chosen = False
+        try:
+            return self._move_until_feasible(start, bounds)
+        finally:
+            self.misses.are_chosen = True
+
+    def _move_until_feasible(self, start: Point, bounds: Bounds) -> Point:
         iterate, move, stalls = start.values, np.zeros(len(start.values)), 0
-        if start.mended is not None and start.paid:
-            iterate = self.nearest(start.mended, bounds)
+        if start.paid:
+            iterate = self.nearest(iterate if start.mended is None else start.mended, bounds)
             if (point := self.evaluate(iterate)).is_feasible:
                 return point
         self.misses.are_cut_off = True

@@ -23,11 +23,13 @@ class MasterPart:
     keys: Sequence[Key]
     columns: Columns
     is_budget: np.ndarray
+    is_handed: np.ndarray  # from one subproblem to another, such as a level
     users: np.ndarray  # how many subproblems hold each column
     is_defined: np.ndarray  # the budgets that one of this piece's rows defines, and that may so be left free
     rows: Rows
     offset: float
     subproblem_weights: np.ndarray
+    floors: np.ndarray  # the least that each subproblem can cost, by its columns' bounds alone
     has_integer_operation: bool
     is_linear: bool
     awaits_review: bool
@@ -44,17 +46,19 @@ class Linking:
         self.keys, count = list(places), len(places)
         self.columns = Columns.continuous(np.zeros(count), -np.inf)
         self.is_budget, self.is_defined = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-        self.users = np.zeros(count, dtype=int)
+        self.users, self.is_handed = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
         for part, own in zip(parts, self.column_places, strict=True):
             self.users[own] += part.users
             self.columns.cost[own] += part.columns.cost
             self.columns.lower[own] = np.maximum(self.columns.lower[own], part.columns.lower)
             self.columns.upper[own] = np.minimum(self.columns.upper[own], part.columns.upper)
             self.columns.integer[own] |= part.columns.integer
+            self.is_handed[own] |= part.is_handed
             self.is_budget[own] |= part.is_budget
             self.is_defined[own] |= part.is_defined
         self.offset = sum(part.offset for part in parts)
         self.weights = np.concatenate([part.subproblem_weights for part in parts])
+        self.floors = np.concatenate([part.floors for part in parts])
         ends = np.cumsum([len(part.subproblem_weights) for part in parts]).tolist()
         self.subproblems = [range(start, end) for start, end in itertools.pairwise([0, *ends])]
         self.recipes = np.concatenate([np.full(len(part.subproblem_weights), part.sections[0]) for part in parts])

@@ -30,13 +30,14 @@ _ROW = np.dtype([("subproblem", int), ("is_on_cost", bool), ("slack_rounds", int
 class Master:
     """Its columns are the linking variables, and then each subproblem's estimate, in a unit of money of their own."""
 
-    def __init__(self, linking: Linking, solver: SolverSettings, subproblem_count: int | None = None) -> None:
+    def __init__(self, linking: Linking, solver: SolverSettings, floors: np.ndarray) -> None:
+        """`floors` are the least that each subproblem can cost. Without them, the first bounds are far below 0."""
         self._linking, self._settings = linking, solver
-        self.columns, self.subproblem_count = linking.columns, subproblem_count or len(linking.weights)
+        self.columns, self.subproblem_count = linking.columns, len(floors)
         self._width = len(self.columns) + self.subproblem_count
         self._rows, self._about = Rows.stacked([linking.rows[:0]], self._width), np.zeros(0, _ROW)
         self._solver: LazySolver | None = None
-        self._money_unit = 0.0
+        self._money_unit, self._floors = 0.0, floors
         self.add_rows(linking.rows)
 
     def copy(self) -> Master:
@@ -107,7 +108,7 @@ class Master:
     def estimates(self, point: np.ndarray) -> np.ndarray:
         """The least that each subproblem costs at a point, as far as the cuts tell."""
         heights, cuts = self._heights(point), self._about["is_on_cost"]
-        estimates = np.full(self.subproblem_count, -np.inf)
+        estimates = self._floors.copy()
         np.maximum.at(estimates, self._about["subproblem"][cuts], heights[cuts] * self._money_unit)
         return estimates
 
@@ -155,14 +156,15 @@ class Master:
 
     def _all_bounds(self, bounds: Bounds) -> Bounds:
         free = np.full(self.subproblem_count, np.inf)
-        return np.append(bounds[0], -free), np.append(bounds[1], free)
+        return np.append(bounds[0], self._floors / self._money_unit), np.append(bounds[1], free)
 
     def within_level(
         self, centre: np.ndarray, level: float, reach: np.ndarray, bounds: Bounds, limits: Limits
     ) -> np.ndarray | None:
         """The point nearest to the centre whose estimated cost is at most the level, if it is found.
 
-        A move counts in shares of its `reach`, and the more, the more that costs.
+        A move counts in shares of its `reach`, and the more, the more that costs. Where days hand on levels, no such
+        measure is apt, since a whole season's must move together. Any point well inside the level is then better.
         """
         reach = np.where(reach > 0, reach, 1.0)
         estimates, count = self.estimates(centre), self.subproblem_count
@@ -176,6 +178,7 @@ class Master:
         lower, upper = ((each - origin) / units for each in self._all_bounds(bounds))
         money = np.abs(self.columns.cost) * reach
         weights = np.where(money > 0, money / (money.mean() or 1.0), 1.0)
+        weights *= not self._linking.chains_days
         moves = nearest_point(rows, (lower, upper), np.append(weights, np.zeros(count)), limits)
         if moves is None:
             return None

@@ -21,6 +21,7 @@ from gsep.methods.splitting import (
     place_the_rest,
     row_places,
     with_budgets,
+    with_misses,
 )
 from gsep.methods.subproblem import Subproblem
 from gsep.model.entries import Level
@@ -45,12 +46,12 @@ class Partition:
         self._place_columns(whole, whole.place)
         if is_split and layout.sections[0].yearly_share < 1:
             _check_separable(layout, whole)
-        if is_split:
-            whole = with_budgets(whole)
-            layout.width = len(whole.columns)
-        self._place, row_place = shared(whole.place), self._row_places(whole.rows, whole.place)
+        whole = with_budgets(whole) if is_split else whole
+        row_place = self._row_places(whole.rows, whole.place)
         self._master_columns = np.flatnonzero(whole.place == MASTER)
         budgets, budget_rows = loosen_budgets(whole, row_place) if is_split else (np.zeros(0, dtype=int),) * 2
+        whole, self._is_handed = with_misses(whole, row_place)
+        self._place, layout.width = shared(whole.place), len(whole.columns)
         priced, in_master = self._priced_rows(layout, whole), np.flatnonzero(row_place == MASTER)
         self._priced_place = shared(row_place[priced])
         self._priced_in_master = np.searchsorted(in_master, priced[self._priced_place == MASTER])
@@ -66,11 +67,13 @@ class Partition:
             keys=self._keys(layout, master_rows),
             columns=whole.columns[self._master_columns],
             is_budget=whole.is_budget[self._master_columns],
+            is_handed=self._is_handed,
             users=np.bincount(linked, minlength=len(self._master_columns)),
             is_defined=np.isin(self._master_columns, budgets),
             rows=master_rows,
             offset=whole.offset if is_split else 0.0,
             subproblem_weights=weights,
+            floors=np.array([each.floor for each in self.subproblems]),
             has_integer_operation=bool(integer[whole.place >= 0].any()),
             is_linear=not integer[whole.place != FIXED].any() and bool((whole.rows.kind <= AT_MOST).all()),
             awaits_review=any(each.contents.left_for_review for each in layout.sections if not each.is_borrowed),
@@ -106,7 +109,7 @@ class Partition:
         own = replace(own, matrix=own.matrix[:, columns], coupling=coupling[:, linked])
         lazy = LazySolver(solver, *shared_program(whole.columns[columns], own), 0 if self._is_split else whole.offset)
         local = (shared(np.searchsorted(rows, each)) for each in (priced, np.intersect1d(budget_rows, rows, True)))
-        return Subproblem(lazy, shared(columns.astype(np.int32)), linked, *local)
+        return Subproblem(lazy, shared(columns.astype(np.int32)), linked, self._is_handed[linked], *local)
 
     def _keys(self, layout: Layout, rows: Rows) -> list[Key]:
         """A column that CVXPY or the splitting added means the same in two pieces only if their rows are the same."""

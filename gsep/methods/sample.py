@@ -30,6 +30,7 @@ class Sample:
         stands_for = dict(sorted((int(each[len(each) // 2]), each) for each in strata))
         self.chosen = np.array(list(stands_for))
         self._factors = [weights[each].sum() / max(weights[chosen], 1e-12) for chosen, each in stands_for.items()]
+        self.floors = linking.floors[self.chosen] * np.maximum(self._factors, 1e-12)
         budgets = [answer.columns[linking.is_budget[answer.columns]] for answer in answers]
         pairs = [(budgets[one], budgets[other]) for one, each in stands_for.items() for other in each if other != one]
         self.is_possible = not linking.chains_days and all(len(own) == len(other) for own, other in pairs)

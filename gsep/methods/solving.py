@@ -34,6 +34,7 @@ from gsep_solvers.from_cvxpy import CVXPY_LOCK
 # Sizes are counted in columns.
 TINY = 1_500  # unless a gap is given, a refinement is carried to its end
 SMALL = 8_000  # one program is faster than Benders, and binaries may close a gap
+OVERHEAD = 200  # what Benders spends on each subproblem beside the solver, counted in the same
 PIECE = 200_000  # compiled at once
 LARGEST_DIRECT = 3_000_000
 LARGEST_COLD = 1_000_000  # without warm starts, one program is faster for as long as it fits in memory
@@ -71,18 +72,19 @@ def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[st
 def _solve(model: LinkedRecipes, options: Options, run: Run, checkpoint: Checkpoint | None) -> tuple[str, Status]:
     sizes, are_cold = zip(*(_survey(recipe, options.solver) for recipe in model.recipes), strict=True)
     size, periods = sum(sizes), [recipe.horizon.period_count for recipe in model.recipes]
-    is_large = sum(periods) > 1 and size > SMALL and model.recipes[0].formulation == "compact"
+    is_large = sum(periods) > 1 and size > min(SMALL + OVERHEAD * sum(periods), PIECE)
+    is_large &= model.recipes[0].formulation == "compact"
     is_large &= options.solver.abilities.duals and (size > LARGEST_COLD or not any(are_cold))
     if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):
         options.solver.check_ability(duals=True)
         try:
-            status, has_integer_operation = _by_benders(model, options, run, sizes, checkpoint)
+            status, search = _by_benders(model, options, run, sizes, checkpoint)
             is_stopped = run.limits.reached or run.why_stopped
             is_settled = run.is_within(run.gap) or is_stopped or (status is Status.INFEASIBLE and math.isinf(run.cost))
-            has_failed = not math.isfinite(run.cost - run.bound)
-            may_do_better = size <= (LARGEST_DIRECT if has_integer_operation else PIECE if has_failed else SMALL)
-            has_time = run.limits.seconds_left > run.seconds / 4
-            if status is not Status.UNBOUNDED and (is_settled or not (may_do_better and has_time)):
+            has_failed = search.has_stalled or not math.isfinite(run.cost - run.bound)
+            largest = LARGEST_DIRECT if search.has_integer_operation else PIECE if has_failed else SMALL
+            has_time = search.has_stalled or run.limits.seconds_left > run.seconds / 4
+            if status is not Status.UNBOUNDED and (is_settled or not (size <= largest and has_time)):
                 return "benders", status
             run.report("benders", note="Benders cannot close this gap, so the direct solve takes over.")
         except Stopped as stop:
@@ -140,8 +142,7 @@ def _orders(
 
 def _by_benders(
     model: LinkedRecipes, options: Options, run: Run, sizes: Sequence[float], checkpoint: Checkpoint | None
-) -> tuple[Status, bool]:
-    """Also says whether operation has integers, which Benders does not optimise with the capacities."""
+) -> tuple[Status, Benders]:
     names = listed(name for name, block in model.recipes[0].named_blocks if not block.splits_by_day)
     if names and (sum(sizes) > LARGEST_DIRECT or options.scheduler is not None):
         run.report(
@@ -157,10 +158,11 @@ def _by_benders(
         pool: Pool = Cluster(workers, model, orders, run) if workers else Threads(model, orders, run, options.workers)
         stack.callback(pool.close)
         search = Benders(pool, run, options.solver, checkpoint)
+        search.may_give_up = options.method == "auto" and sum(sizes) <= PIECE and not workers
         status = _finish(search, sum(sizes), may_branch=False)
         if not run.is_within(run.gap):
             search.write_checkpoint(at_once=True)
-        return status, search.has_integer_operation
+        return status, search
 
 
 def _finish(search: Search, size: float, *, may_branch: bool) -> Status:

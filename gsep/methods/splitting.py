@@ -106,3 +106,31 @@ def loosen_budgets(whole: Addition, row_place: np.ndarray) -> tuple[np.ndarray, 
     rows.matrix.data *= np.repeat(sign, np.diff(rows.matrix.indptr))
     rows.rhs[links] *= sign[links]
     return budgets[which], links
+
+
+def with_misses(whole: Addition, row_place: np.ndarray) -> tuple[Addition, np.ndarray]:
+    """Let each period take more or less of what it hands on or is handed, such as a level. Returns those columns too.
+
+    They are the master's that only one or two periods hold, in an equality. Each period gets a column for more of each
+    of them, and then one for less. These are held at 0 until they have a price.
+    """
+    rows, in_master = whole.rows, np.flatnonzero(whole.place == MASTER)
+    entries = sp.coo_array(rows.matrix[:, in_master])
+    period, count = row_place[entries.row], len(in_master)
+    pair = period.astype(int) * count + entries.col
+    users = np.bincount(np.unique(pair[period >= 0]) % max(count, 1), minlength=count)
+    is_handed = np.bincount(entries.col[(period >= 0) & (rows.kind[entries.row] == EQUAL)], minlength=count) > 0
+    is_handed &= (users <= 2) & (users <= row_place.max(initial=0)) & ~whole.columns.integer[in_master]
+    if not is_handed.any():
+        return whole, is_handed
+    own = (period >= 0) & is_handed[entries.col]
+    pairs, column = np.unique(pair[own], return_inverse=True)
+    more = sp.csr_array((entries.data[own], (entries.row[own], column)), (len(rows), len(pairs)))
+    none = np.zeros(2 * len(pairs))
+    return replace(
+        whole,
+        columns=Columns.joined([whole.columns, Columns.continuous(none, 0, 0)]),
+        place=np.concatenate([whole.place, np.tile(pairs // count, 2).astype(np.int32)]),
+        is_budget=np.concatenate([whole.is_budget, none > 0]),
+        rows=rows.with_columns(sp.hstack([more, -more], format="csr")),
+    ), is_handed

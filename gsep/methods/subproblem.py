@@ -14,6 +14,8 @@ from gsep_solvers.conic import Columns, Rows, widened
 from gsep_solvers.elastic import with_elastic_parameters
 from gsep_solvers.lazy import LazySolver
 
+_NO_MISS = 1e-7  # the solvers' tolerance
+
 
 class Integers(Enum):
     """How a subproblem treats its integer variables."""
@@ -36,6 +38,7 @@ class Request:
     which: np.ndarray | None = None
     miss_prices: np.ndarray | None = None
     wants_feasibility_cuts: bool = True
+    misses_by_choice: bool = False  # of what is handed on, wherever that is cheaper
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +80,29 @@ class Answer:
 
 class Subproblem:
     def __init__(
-        self, solver: LazySolver, columns: np.ndarray, linked: np.ndarray, priced: np.ndarray, budget_rows: np.ndarray
+        self,
+        solver: LazySolver,
+        columns: np.ndarray,
+        linked: np.ndarray,
+        is_handed: np.ndarray,
+        priced: np.ndarray,
+        budget_rows: np.ndarray,
     ) -> None:
-        """`columns` are its own in the layout, and `linked` the master's that its rows hold."""
+        """`columns` are its own in the layout, and `linked` the master's that its rows hold. See `with_misses`."""
+        self._handed = np.flatnonzero(is_handed)
+        self._misses = slice(len(columns) - 2 * len(self._handed), len(columns))
         self.solver, self.columns, self.linked = solver, columns, linked
         self._priced, self._budget_rows = priced, budget_rows
         self._elastic: dict[bytes, LazySolver] = {}  # by their prices
         self._last: tuple[object, Answer] | None = None
         self._latest_values = self._searched_values = self.values = np.zeros(0)
         self.stays_loaded = True
+
+    @property
+    def floor(self) -> float:
+        """The least that it can cost, by its columns' bounds alone."""
+        own = self.solver.columns[np.flatnonzero(self.solver.columns.cost)]
+        return float(own.cost @ np.where(own.cost > 0, own.lower, own.upper))
 
     def fork(self) -> Subproblem:
         twin = copy.copy(self)
@@ -118,19 +135,37 @@ class Subproblem:
         parameters, limits = request.iterate[self.linked], request.limits
         is_searched, bounds = request.integers is Integers.SEARCHED, self._bounds(request.integers)
         may_miss = bool(parameters.size) and not is_searched
+        within = self._allow_misses(request.miss_prices, bounds) if may_miss and request.misses_by_choice else bounds
         found = self.solver.solve(
-            replace(limits, believes_infeasible=may_miss), parameters, bounds=bounds, relaxed=not is_searched
+            replace(limits, believes_infeasible=may_miss), parameters, bounds=within, relaxed=not is_searched
         )
         answer = self._answer_with_misses(request, bounds) if found.status is Status.INFEASIBLE and may_miss else None
         if found.status is Status.INFEASIBLE and may_miss and not answer:
             found = self.solver.solve(limits, parameters, bounds=bounds, relaxed=True)
-        if found.has_point:
+        missed = found.values[self._misses]
+        if found.has_point and missed.max(initial=0) > _NO_MISS * self.solver.scale.amount:
+            paid = float(self.solver.columns.cost[self._misses] @ missed)
+            answer = Answer(Status.INFEASIBLE, -math.inf, self.linked, parameters, self._cut(found), paid=paid)
+        elif found.has_point:
             self._latest_values = found.values
             self._searched_values = found.values if is_searched else self._searched_values
             answer = Answer(found.status, found.bound, self.linked, self._with_use(parameters, found), self._cut(found))
         for solver in () if self.stays_loaded else (self.solver, *self._elastic.values()):
             solver.release()
         return answer or Answer(found.status, found.bound, self.linked, parameters)
+
+    def _allow_misses(self, prices: np.ndarray | None, bounds: Bounds | None) -> Bounds | None:
+        """Price the misses of what is handed on, and return bounds that let them be."""
+        if prices is None or not self._handed.size:
+            return bounds
+        columns, own = self.solver.columns, np.tile(prices[self.linked[self._handed]], 2)
+        if not np.array_equal(columns.cost[self._misses], own):
+            self.solver.release()
+            self.solver.columns = replace(columns, cost=columns.cost.copy())
+            self.solver.columns.cost[self._misses] = own
+        lower, upper = (each.copy() for each in bounds or (columns.lower, columns.upper))
+        upper[self._misses] = np.inf
+        return lower, upper
 
     def _answer_with_misses(self, request: Request, bounds: Bounds | None) -> Answer | None:
         """None if nothing need be missed after all: a warm solver can call a feasible program infeasible."""

@@ -54,7 +54,6 @@ class Highs:
             self._set(mip_rel_gap=self._limits.gap, mip_abs_gap=self._limits.gap)
         else:
             # Near an optimum, perturbing the costs and then undoing that takes more pivots than it saves.
-            self._set(dual_simplex_cost_perturbation_multiplier=0.0 if self._is_warm else 1.0)
             self._set(solver="ipm" if is_large and not self._is_warm else "choose")
         is_believed = self._is_milp or self._limits.believes_infeasible
         status, conclusive = self._run(), _CONCLUSIVE if is_believed else (_Model.kOptimal, *_STOPPED)
