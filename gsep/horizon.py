@@ -248,9 +248,16 @@ def doubt_about_yearly_limits(horizon: Horizon) -> Problem | None:
 
 
 def doubt_about_calendar(horizon: Horizon) -> Problem | None:
-    counts = Counter(date.day for date in horizon.dates)
-    # A weight counts hours, so a change of clocks moves it by a 23rd.
-    if not (odd := [day for day in horizon.days if not math.isclose(day.weight, counts[day.name], rel_tol=0.045)]):
+    counts, step_hours = Counter(date.day for date in horizon.dates), horizon.step_hours
+    # A weight counts hours, so a change of clocks moves it by an hour, and that of the odd day itself by a 23rd.
+    odd = [
+        day
+        for day in horizon.days
+        if not math.isclose(
+            day.weight, counts[day.name], abs_tol=0.1, rel_tol=0.045 * (round(day.steps * step_hours) in (23, 25))
+        )
+    ]
+    if not odd:
         return None
     text = (
         f"The calendar and the weights disagree on day {listed([day.name for day in odd], 4)}: {odd[0].name!r} has the "

@@ -64,6 +64,8 @@ def _selection_fault(selection: str, blocks: Mapping[str, object]) -> tuple[str,
 def _series_fault(name: str, spec: Spec, series: pd.DataFrame | None) -> tuple[str, str] | None:
     if series is None or name not in series.columns:
         near = "" if series is None else suggest(name[:100], series.columns)
+        for header in (each for each in getattr(series, "columns", ()) if each.startswith((f"{name} (", f"{name} ["))):
+            near = f"The unit of {header!r} cannot be converted. Head it {name!r}, with numbers in the field's unit."
         return "which is not a number, nor a column of series.csv", near or "Write a plain number, or add that column."
     if name.replace(".", "", 1).isdigit():
         return "which a case would take for a number", "Rename that series."

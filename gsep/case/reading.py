@@ -17,7 +17,16 @@ from gsep.case.layout import ASSETS, LAYOUT, NAME_COLUMNS, SERIES_TABLES, Layout
 from gsep.case.overrides import Change, Overrides, change_case, change_settings, change_tables, parse_overrides
 from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
-from gsep.case.records import Rows, check_references, check_unique, placed, read_locations, read_rows
+from gsep.case.records import (
+    Rows,
+    check_fuel_units,
+    check_references,
+    check_unique,
+    placed,
+    read_locations,
+    read_rows,
+    series_units,
+)
 from gsep.case.series import read_demand, read_named_series, read_profiles
 from gsep.case.settings import Settings, make_block, read_settings
 from gsep.case.source import Source, check_parts, open_source
@@ -298,7 +307,7 @@ def _read_series(
     """The horizon, and each table of series in its order, as far as they are free of faults."""
     generators, listing = tables["generators"], tables["days"]
     used = set(filter(None, generators.values.get("profile", ()))) if generators else set()
-    named = {name for rows in filter(None, tables.values()) for name in rows.series_names}
+    named = series_units(tables.values())
     demand = read_demand(source, buses, source.label("buses"), log)
     further = source.files.parts_of
     others = {
@@ -306,6 +315,8 @@ def _read_series(
         "profiles": [read_profiles(source, used, log, part) for part in ("profiles", *further("profiles"))],
         "series": [read_named_series(source, named, log, part) for part in ("series", *further("series"))],
     }
+    headers = [(rows.table, each.position) for rows in tables.values() if rows for each in rows.columns.values()]
+    check_fuel_units([*headers, *(at for each in others["series"] if each for at in each.headers)], log)
     if generators and (others["profiles"][0] or not source.parts("profiles")):
         own = others["profiles"][0].names if others["profiles"][0] else []
         known = [*own, *sorted(source.files.given_apart("profiles"))]

@@ -17,11 +17,13 @@ from gsep.case.source import Source, read_table
 from gsep.case.tables.columns import log_blanks, match_columns, read_columns
 from gsep.case.tables.numbers import NumberColumn, readings
 from gsep.case.tables.table import Expected, Table
+from gsep.case.tables.units import fuel_unit
 from gsep.errors import InputError, Problem, listed, suggest
 from gsep.fields import Spec, label_of, record_from, scalar_specs
 
 _ALIASES = {
     "buses": {"bus": "name"},
+    "fuels": {"fuel": "name"},
     "lines": {"from": "from_bus", "to": "to_bus"},
     "days": {"name": "day", "date": "day"},
     "scenarios": {"name": "scenario"},
@@ -35,13 +37,7 @@ class Rows:
     table: Table
     values: dict[str, list[Any]]
     records: list[Any] = field(default_factory=list)
-
-    @property
-    def series_names(self) -> set[str]:
-        """The series that its cells name."""
-        known = scalar_specs(type(self.records[0])) if self.records else {}
-        cells = (cell for name, spec in known.items() if spec.series for cell in self.values.get(name, ()))
-        return {cell for cell in cells if isinstance(cell, str)}
+    columns: dict[str, NumberColumn] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -63,6 +59,8 @@ def read_rows(source: Source, name: str, log: ProblemLog, layout: Layout = LAYOU
         log.errors.append(table.problem(None, None, text, "Add it, or mend its header."))
         return None
 
+    if name == "generators" and not source.parts("fuels"):
+        _ignore_fuels(table, columns, log)
     values = _read_cells(table, columns, known, log)
     convert_sized(table, columns, values, log)
     log_blanks(table, [columns[column].position for column in required], "Fill it in.", log)
@@ -70,11 +68,41 @@ def read_rows(source: Source, name: str, log: ProblemLog, layout: Layout = LAYOU
         values["name"], columns["name"] = values.pop(name_column), columns.pop(name_column)
     names = [each if isinstance(each, str) else "" for each in values.get("name", ())]
     records = list(filter(None, names)) if record_type is str else _records(record_type, table, columns, values, log)
-    rows = Rows(table, values, records)
+    rows = Rows(table, values, records, columns)
     if commented := [n for n, each in enumerate(names) if each[:1] == "#" and not each[1:].isdigit()]:
         text = "This row starts with #, but is read as data."
         log.warnings.append(table.problem(commented[0], name_column, text, "To leave it out, delete it."))
     return rows
+
+
+def _ignore_fuels(table: Table, columns: dict[str, NumberColumn], log: ProblemLog) -> None:
+    """Cases from before fuels.csv have such columns as notes, and must keep their meaning."""
+    positions = [columns.pop(name).position for name in ("fuel", "heat_rate") if name in columns]
+    if filled := [table.names[position] for position in positions if not table.blank[:, position].all()]:
+        text = f"There is no table of fuels, so {listed(filled)} is ignored, and adds neither cost nor CO2."
+        log.warnings.append(table.problem(None, None, text, "If it is meant to count, add fuels.csv."))
+
+
+def series_units(tables: Iterable[Rows | None]) -> dict[str, str]:
+    """Each series that cells name, with the unit of their fields; "" if they differ in it."""
+    units: dict[str, set[str]] = defaultdict(set)
+    for rows in (rows for rows in tables if rows and rows.records):
+        for name, spec in scalar_specs(type(rows.records[0])).items():
+            for cell in rows.values.get(name, ()) if spec.series else ():
+                if isinstance(cell, str):
+                    units[cell] |= {spec.unit} - {""}
+    return {series: found.pop() if len(found) == 1 else "" for series, found in units.items()}
+
+
+def check_fuel_units(headers: Iterable[tuple[Table, int]], log: ProblemLog) -> None:
+    """Heat rates, prices and CO2 must share the fuel's unit, so the headers that state one must agree."""
+    first: dict[str, str] = {}
+    for table, position in headers:
+        if unit := fuel_unit(table.names[position]):
+            first.setdefault(unit, f"{quoted(table.names[position])} of {table.file}")
+            if unit != (other := next(iter(first))):
+                text = f"It counts fuel in {unit}, but {first[other]} in {other}."
+                log.errors.append(table.problem(None, position, text, "Use one unit: an MMBtu is 1.055056 GJ."))
 
 
 def read_locations(buses: Rows | None, log: ProblemLog) -> list[Location]:

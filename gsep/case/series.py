@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +24,10 @@ from gsep.errors import Problem, listed, suggest
 
 _NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|(?<=[ _])([kmg]w)|(%))", re.IGNORECASE)
 _UNIT_ANYWHERE = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])|%", re.IGNORECASE)
+_PRICE_UNIT = re.compile(r"(?<=[(\[])[^()\[\]]*/[^()\[\]]*(?=[)\]])")
 _NINJA_CAPACITY = re.compile(r'"electricity"\W+kW.*"capacity":\W*(\d+\.?\d*)')
+
+UnitOf = Callable[[str], str]  # the unit in which a series of that name is wanted
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Series:
     keys: Keys | None
     names: list[str]
     values: np.ndarray
+    headers: Sequence[tuple[Table, int]] = ()  # of the columns that cells name
 
     @property
     def clock(self) -> Clock | None:
@@ -53,7 +57,7 @@ def read_demand(
     source: Source, buses: Sequence[str] | None, where: str, log: ProblemLog, part: str = "demand"
 ) -> Series | None:
     """Demand in MW. `buses` is None if they are not known; `where` is the table that should list them."""
-    if (opened := open_series(source, part, buses or (), "MW", log)) is None:
+    if (opened := open_series(source, part, buses or (), lambda _: "MW", log)) is None:
         return None
     table, keys, columns = opened
     has_columns = bool(columns)
@@ -136,7 +140,7 @@ def _of_buses(
 
 def read_profiles(source: Source, used: Collection[str], log: ProblemLog, part: str = "profiles") -> Series | None:
     """The factors. A column that no generator uses is kept if it is sound, and else ignored."""
-    if (opened := open_series(source, part, used, "fraction", log)) is None:
+    if (opened := open_series(source, part, used, lambda _: "fraction", log)) is None:
         return None
     table, keys, columns = opened
     settings = source.files.of(part)
@@ -167,9 +171,9 @@ def read_profiles(source: Source, used: Collection[str], log: ProblemLog, part: 
     return Series(table, keys, list(sound), values)
 
 
-def read_named_series(source: Source, used: Collection[str], log: ProblemLog, part: str = "series") -> Series | None:
-    """series.csv, whose columns hold any finite numbers. `used` are the names that cells give."""
-    if (opened := open_series(source, part, used, "", log)) is None:
+def read_named_series(source: Source, used: Mapping[str, str], log: ProblemLog, part: str = "series") -> Series | None:
+    """series.csv, whose columns hold any finite numbers. `used` has the unit of each name that cells give."""
+    if (opened := open_series(source, part, used, lambda name: used.get(name, ""), log)) is None:
         return None
     table, keys, columns = opened
     chosen = source.files.of(part).columns
@@ -186,11 +190,13 @@ def read_named_series(source: Source, used: Collection[str], log: ProblemLog, pa
         columns = {name: column for name, column in columns.items() if name not in notes}
     values, positions = _read_values(table, list(columns.values()), log), [each.position for each in columns.values()]
     log_cells(table, positions, np.isinf(values), "{} cannot stand in a series.", "Give a finite number.", log)
-    return Series(table, keys, list(columns), values)
+    return Series(
+        table, keys, list(columns), values, [(table, columns[name].position) for name in used if name in columns]
+    )
 
 
 def open_series(
-    source: Source, name: str, names: Collection[str], unit: str, log: ProblemLog
+    source: Source, name: str, names: Collection[str], unit_of: UnitOf, log: ProblemLog
 ) -> tuple[Table, Keys | None, dict[str, NumberColumn]] | None:
     """A series' table, its keys, and its other columns by name. `names` are those that the case looks for."""
     settings = source.files.of(name)
@@ -204,19 +210,21 @@ def open_series(
     with log.catching(table.file):
         table, keys = read_keys(table, positions, settings, log)
     others = [n for n in range(len(table.header)) if n not in positions.values()]
-    if (chosen := _chosen(table, others, settings, unit, log)) is None:
+    if (chosen := _chosen(table, others, settings, unit_of, log)) is None:
         return None
     taken = {column.position for column in chosen.values()}
-    columns = _match(table, [n for n in others if n not in taken and not settings.part_of], names, unit, log) | chosen
+    columns = (
+        _match(table, [n for n in others if n not in taken and not settings.part_of], names, unit_of, log) | chosen
+    )
     for each, column in columns.items():
         stated = table.comments and re.search(rf"\b{re.escape(table.names[column.position])} in (\w+)", table.comments)
         if stated and not column.exponent:
-            columns[each] = column._replace(exponent=exponent_of(stated[1], unit) or 0)
+            columns[each] = column._replace(exponent=exponent_of(stated[1], column.unit) or 0)
     return table, keys, columns
 
 
 def _chosen(
-    table: Table, positions: Sequence[int], settings: FileSettings, unit: str, log: ProblemLog
+    table: Table, positions: Sequence[int], settings: FileSettings, unit_of: UnitOf, log: ProblemLog
 ) -> dict[str, NumberColumn] | None:
     """The columns that the settings name, each in the unit that its header gives. None if one is not there."""
     chosen = {}
@@ -229,7 +237,10 @@ def _chosen(
             cure = "Keep one." if found else suggest(header[:100], [table.names[n] for n in positions])
             log.errors.append(table.problem(None, None, text, cure))
             continue
-        written = _UNIT_ANYWHERE.search(header) if unit and header != name else None
+        unit = unit_of(name)
+        written = (
+            (_PRICE_UNIT if "money" in unit else _UNIT_ANYWHERE).search(header) if unit and header != name else None
+        )
         if (exponent := exponent_of(written[0], unit) if written else 0) is None:
             text = f"Its header gives a unit that cannot be converted, so its numbers are read as {unit}."
             log.warnings.append(table.problem(None, found[0], text, "Check that they are."))
@@ -242,7 +253,7 @@ def _loosely(name: str) -> str:
 
 
 def _match(
-    table: Table, positions: Iterable[int], known: Collection[str], unit: str, log: ProblemLog
+    table: Table, positions: Iterable[int], known: Collection[str], unit_of: UnitOf, log: ProblemLog
 ) -> dict[str, NumberColumn]:
     """The columns by name. A header may differ from a known name in letter case and spacing, and may add a unit."""
     alike = Counter(map(_loosely, known))
@@ -257,8 +268,10 @@ def _match(
         header = name_in(table.header[position], among_keys=True)
         name, exponent = resolved(header), None
         if name is None and len(header) < 200 and (parts := _NAME_AND_UNIT.fullmatch(header)):
-            exponent = exponent_of(next(filter(None, parts.groups()[1:])), unit)
-            name = None if exponent is None else resolved(parts[1])
+            meant = resolved(parts[1])
+            exponent = exponent_of(next(filter(None, parts.groups()[1:])), unit_of(meant or header))
+            name = None if exponent is None else meant
+        unit = unit_of(name or header)
         column = NumberColumn(position, unit, exponent or 0) if name else NumberColumn(position, unit)
         if columns.setdefault(name or header, column) is not column:
             repeats.append((position, name or header))

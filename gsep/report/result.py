@@ -64,7 +64,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
             chart(plot.energy()),
             tables.yields(amounts),
             note(
-                "A store’s output is its discharge.",
+                "A store’s output is its discharge, and its spill counts as the output that it could have given.",
                 "Cost per MWh has the annuity of what is built, upkeep, fuel and running costs, but no charging.",
             ),
             tables.fuels(amounts),

@@ -15,6 +15,11 @@ _WORD = re.compile(r"[^\W_]+|[%/$€£¥¢]")
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _MONEY = {"money", "usd", "eur", "euro", "gbp", "chf", "cad", "aud", "nzd", "jpy", "cny", *"$€£¥"}
 _HUNDREDTH = Fraction(1, 100)
+# A fuel's unit is the user's own. Each of these words is a share of the one that it then stands for.
+_FUEL_UNITS = {
+    **{"mmbtu": ("MMBtu", Fraction(1)), "btu": ("MMBtu", Fraction(1, 10**6))},
+    **{"gj": ("GJ", Fraction(1)), "mj": ("GJ", Fraction(1, 1000)), "kj": ("GJ", Fraction(1, 10**6))},
+}
 # Each word's dimension and size. Wh is not W times h, nor a year 8,760 h: a cost per MWh is none per kW a year.
 _UNITS: dict[str, tuple[str, Fraction | int]] = {
     **{f"{prefix}{unit}": (unit, size) for prefix, size in _PREFIXES.items() for unit in ("w", "wh")},
@@ -31,10 +36,11 @@ _UNITS: dict[str, tuple[str, Fraction | int]] = {
     **dict.fromkeys(("d", "day", "days"), ("h", 24)),
     **dict.fromkeys(("a", "y", "yr", "yrs", "year", "years"), ("year", 1)),
     **dict.fromkeys(("mo", "month", "months"), ("year", Fraction(1, 12))),
+    **{"units": ("unit", 1), **{word: ("unit", size) for word, (_, size) in _FUEL_UNITS.items()}},
 }
 _COUNTED = ("money", "t", "share")  # what a unit counts, which may go without saying: "per MW" of a cost
 _RESPELT = (
-    (r"\bper unit\b|\bp\.u\b", "pu"),
+    (r"(?<!co2 )(?<!^ )\bper unit\b|\bp\.u\b", "pu"),
     (r"\b(?:us|nz|[acr])\$", "$"),
     (r"\b([km]) ?([$€£¥])|([$€£¥]) ?([km])\b", r" \1\4usd "),
     (r"(?<=[gtb]) ?co2(?:-?eq?)?\b", ""),
@@ -83,6 +89,11 @@ def header_scale(header: str, column: str, unit: str) -> Scale | None:
             if scale := scale or _scale(rest[cut:], in_name, unit):
                 return scale
     return None
+
+
+def fuel_unit(header: str) -> str | None:
+    """The unit of fuel to which a header's numbers are converted, if it names one."""
+    return next((_FUEL_UNITS[word][0] for word in _words(header) if word in _FUEL_UNITS), None)
 
 
 def is_currency(written: str) -> bool:
