@@ -34,7 +34,7 @@ class AdequacyBlock(Block):
     """A limit on the load that is lost while units and lines are out, over every date of the year.
 
     Each trial plan is run through the same drawn `years`. One that fails adds a cut on the capacities, from the least
-    unserved energy with foresight. The plan that is kept is measured again on fresh draws, which give its figures.
+    unserved energy with foresight. The figures of the plan that is kept come from twice as many fresh years.
     """
 
     max_unserved_mwh: float | None = field(
@@ -83,18 +83,18 @@ class AdequacyBlock(Block):
         if (standard := next(iter(m.find(_Standard)), None)) is None:
             return None
         ruling = standard.years.judge(m.value(standard.years.capacities))
-        if ruling.meets:
+        if ruling.figures:
             return Review(tables={"adequacy_planning": pd.DataFrame([ruling.figures])})
 
         def cut(m: Model) -> None:
             m.require("cut", ruling.slopes @ standard.years.capacities - standard.allowance_mwh <= ruling.most_mwh)
 
-        return Review(costs={"adequacy": math.inf}, tighten=cut)
+        return Review(costs={"adequacy": math.inf}, tighten=cut if len(ruling.slopes) else None)
 
     def summarise(self, plan: Plan) -> Findings:
-        found = measure_plan(plan, seed=self.seed)
-        tables = {"adequacy_by_bus": found.by_bus, "adequacy_by_time": found.by_month_and_hour}
         planned = plan.tables["adequacy_planning"].to_dict("records")[0]
+        found = measure_plan(plan, seed=self.seed, years=2 * int(planned["years"]))
+        tables = {"adequacy_by_bus": found.by_bus, "adequacy_by_time": found.by_month_and_hour}
         errors = {name: planned.pop(f"{name}_error") for name in ("lole_hours", "eue_mwh")}
         return Findings(
             figures={"adequacy": found.summary | {"planning": planned | {"errors": errors}}},

@@ -69,10 +69,10 @@ class Adequacy:
         return f"<Adequacy: {hours} hours and {mwh} MWh of lost load a year, by {self.method}>"
 
 
-def measure_plan(plan: Plan, *, seed: int = 0) -> Adequacy:
+def measure_plan(plan: Plan, *, seed: int = 0, years: int | None = None) -> Adequacy:
     """A plan's adequacy on its own case, as `gsep.adequacy` gives it, for a block's `summarise`."""
     supply = supply_of(plan, plan.planner)
-    return measure(supply, doubts_about(supply, plan.planner, plan), seed=seed)
+    return measure(supply, doubts_about(supply, plan.planner, plan), seed=seed, years=years)
 
 
 def supply_of(plan: Plan | None, case: Any) -> Supply:
@@ -132,7 +132,7 @@ def measure(
     years: int | None = None,
     standard_error: float = STANDARD_ERROR,
     workers: int = 1,
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> Adequacy:
     """Without `years`, draws until the errors of the hours and the MWh are at most that share of them."""
     system, doubts = supply.system, list(doubts)
@@ -166,7 +166,7 @@ def years_for(system: System, steps: float, most: int) -> int:
 
 
 def losses_in(
-    supply: Supply, seed: int, years: range, workers: int, progress: Callable[[int], None] | None = None
+    supply: Supply, seed: int, years: range, workers: int, progress: Callable[[str], None] | None = None
 ) -> list[Losses]:
     """The first batch shows whether the rest are worth starting processes for. The result is the same either way."""
     started, (first, *rest) = time.monotonic(), batches(supply.system, years)
@@ -177,7 +177,7 @@ def losses_in(
     for batch, losses in zip(rest, joblib.Parallel(workers, return_as="generator")(tasks), strict=True):
         found.append(losses)
         if progress:
-            progress(batch.stop)
+            progress(counted(batch.stop, "year"))
     return found
 
 

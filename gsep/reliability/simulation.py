@@ -32,18 +32,13 @@ class Trace:
         is_apart = (np.diff(self.times, prepend=-2) > 1) | (self.times % length == 0)
         return np.asarray(np.cumsum((self.since == self.times) & is_apart) - 1)
 
-    def times_of_spells_with_shed(self, length: int) -> np.ndarray:
-        spell = self.spells(length)
-        return np.asarray(self.times[np.isin(spell, spell[np.diff(self.shed_mw.indptr) > 0])])
 
-
-def simulate(supply: Supply, draws: Draws, times: np.ndarray | None = None) -> Trace:
+def simulate(supply: Supply, draws: Draws) -> Trace:
     """Only the steps from a doubtful time until the stores are full again need be run, and all such runs go at once.
 
     Each takes the stores to be full at its start. If an earlier run gets there before they are, that one takes over.
-    `times` are the doubtful ones, if they are known.
     """
-    system, times, rule = supply.system, supply.doubtful_times(draws) if times is None else times, _Rule(supply)
+    system, times, rule = supply.system, supply.doubtful_times(draws), _Rule(supply)
     is_start = (np.diff(times, prepend=-2) > 1) | (times % draws.length == 0) | (not system.has_stores(supply.sizes))
     run, ahead = np.flatnonzero(is_start), np.append(times, -1)
     now, since, level = times[run], times[run], np.repeat(rule.full_mwh, len(run), axis=1)

@@ -40,7 +40,7 @@ def check_adequacy(system: System, log: Log) -> None:
             "To measure it again, run `gsep adequacy RESULT --case YEAR_CASE`."
         )
         return
-    again = measure_plan(plan, seed=block.seed)
+    again = measure_plan(plan, seed=block.seed, years=int(figure(plan, "adequacy", "years")) or None)
     found, errors = np.array([(getattr(again, name), again.errors[name]) for name in _FIGURES]).T
     tolerance = _TIES * errors + rounding
     log.equal("lost load, measured again", stated, found, list(_FIGURES), unit="h or MWh", tolerance=tolerance)
