@@ -10,7 +10,7 @@ from gsep.errors import InputError, Problem
 from gsep.fields import Checked, declared, label_of
 
 MOST_UNITS_IN_A_ROW = 10_000
-_OUTAGES, _COMMITMENT = ("contingency",), ("commitment",)
+_OUTAGES, _FAILURES, _COMMITMENT = ("contingency",), ("contingency", "adequacy"), ("commitment",)
 _CHARGES_ALIKE = "0; but if all three fields of charging are blank, it charges at its power"
 
 
@@ -47,17 +47,17 @@ class _Asset(Checked):
         int, "In a pathway, the year from which what existed is gone.", None, blank="never"
     )
     outage_rate: float | None = _fraction(
-        "Forced outage rate.", None, at_most=None, below=1, blank="never trips", sections=_OUTAGES
+        "Forced outage rate.", None, at_most=None, below=1, blank="never trips", sections=_FAILURES
     )
     repair_hours: float | None = declared(
-        float, "Mean time to repair.", None, unit="h", above=0, blank="1, with a warning", sections=_OUTAGES
+        float, "Mean time to repair.", None, unit="h", above=0, blank="1, with a warning", sections=_FAILURES
     )
     trips_per_year: float | None = _amount(
         "Trips of each unit or circuit, in place of outage_rate and repair_hours.",
         "1/year",
         None,
         blank="see outage_rate",
-        sections=_OUTAGES,
+        sections=_FAILURES,
     )
 
     def __post_init__(self) -> None:
@@ -335,7 +335,7 @@ class Line(_Asset):
         1,
         at_least=1,
         at_most=MOST_UNITS_IN_A_ROW,
-        sections=_OUTAGES,
+        sections=_FAILURES,
     )
 
     def _contradictions(self) -> list[tuple[bool, str, str, str]]:

@@ -28,7 +28,7 @@ def year():
     return gsep.read_case("new_england_year")
 
 
-@pytest.mark.parametrize("name", ["three_bus", "new_england", "new_england_year", "island", "fjord"])
+@pytest.mark.parametrize("name", ["three_bus", "new_england", "new_england_year", "island", "fjord", "harbour"])
 def test_it_reads_without_a_warning_and_stands_for_a_year(name):
     planner = gsep.read_case(name)
     assert planner.warnings == ()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gsep.analysis.readback.system import System
+from gsep.analysis.screening.adequacy import lole_range
 from gsep.analysis.verification.yearly import firm_mw
 from gsep.blocks.policy import PolicyBlock, year_peak_mw
 from gsep.pathway_plan import VINTAGES, PathwayPlan
@@ -56,6 +57,8 @@ def _figures(plan: Plan) -> dict[str, Any]:
     is_net = any(each.share_net_of_losses for each in policies)
     screened = {key: value for each in plan.verdict.findings for worst in each.worst for key, value in worst.items()}
     frequency, limits = plan.figures.get("frequency", {}), blocks_of(plan.planner.blocks, "frequency")
+    measured, standards = plan.figures.get("adequacy", {}), blocks_of(plan.planner.blocks, "adequacy")
+    bracket = {} if measured else lole_range(plan) or {}
 
     def worst(name: str) -> float:
         figure = frequency.get(f"worst_{name}", screened.get(name, math.nan))
@@ -78,6 +81,12 @@ def _figures(plan: Plan) -> dict[str, Any]:
         "max_rocof_hz_per_s": min(_given(limits, "max_rocof_hz_per_s"), default=None),
         "worst_nadir_deviation_hz": worst("nadir_deviation_hz"),
         "max_nadir_deviation_hz": min(_given(limits, "max_nadir_deviation_hz"), default=None),
+        "least_lole_hours": bracket.get("least_hours"),
+        "most_lole_hours": bracket.get("most_hours"),
+        "lole_hours": measured.get("lole_hours"),
+        "max_lole_hours": min(_given(standards, "max_lole_hours"), default=None),
+        "eue_mwh": measured.get("eue_mwh"),
+        "max_unserved_mwh": min(_given(standards, "max_unserved_mwh"), default=None),
     }
     numbers = {name: math.nan if value is None else float(value) for name, value in figures.items()}
     return numbers | {"verdict": plan.verdict.headline}

@@ -293,14 +293,13 @@ def _trips_unstated(plant: Any) -> bool:
 
 
 def _about_idle_columns(planner: Planner, sections: Collection[str]) -> Iterator[Doubt]:
-    idle: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    idle: dict[str, dict[str, str]] = defaultdict(dict)
     for table, held in tables_of(planner.blocks).items():
         records = [record for record in records_of(planner, table) if isinstance(record, held.record_type)]
         for column, spec in specs(held.record_type).items():
             is_unused = spec.sections and not any(section in sections for section in spec.sections)
             if is_unused and any(getattr(record, column) != spec.default for record in records):
-                idle[spec.sections].setdefault(column, table)
-    for needed, columns in idle.items():
-        section = " or ".join(f"[{name}]" for name in needed)
-        text = f"Without {section}, {', '.join(columns)} {'has' if len(columns) == 1 else 'have'} no effect."
+                idle[spec.sections[0]].setdefault(column, table)
+    for section, columns in idle.items():
+        text = f"Without [{section}], {', '.join(columns)} {'has' if len(columns) == 1 else 'have'} no effect."
         yield Doubt(text, "Add the section, with enabled = false if that is meant.", next(iter(columns.values())))

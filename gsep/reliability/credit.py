@@ -20,7 +20,9 @@ _MARGIN = 0.002  # of peak demand: what is added to find the credit at the margi
 _PRECISION, _EXACT_PRECISION = 2e-3, 1e-9  # of the credit
 
 
-def credits(supply: Supply, *, seed: int, years: int, by_convolution: bool, workers: int) -> pd.DataFrame:
+def credits(
+    supply: Supply, *, seed: int, years: int, method: str, workers: int, progress: Callable[[str], None]
+) -> pd.DataFrame:
     """For each technology, as shares of its capacity: `marginal` for a little more, and `average` for all there is.
 
     Both keep the EUE that the system has. All systems meet the same draws, so their differences have small errors.
@@ -41,7 +43,7 @@ def credits(supply: Supply, *, seed: int, years: int, by_convolution: bool, work
 
     def credit(change: np.ndarray, bus_mw: np.ndarray) -> tuple[float, float]:
         """The share of `bus_mw` that, as demand, makes up for a change in sizes."""
-        exact = by_convolution and is_exact(Supply(system, sizes + change))
+        exact = method == "auto" and is_exact(Supply(system, sizes + change))
         if not np.abs(bus_mw).sum() > LOSS_MW or not own_mwh(exact).any():
             return math.nan, math.nan
         sign, base_mwh = np.sign(bus_mw.sum()), own_mwh(exact)
@@ -61,6 +63,7 @@ def credits(supply: Supply, *, seed: int, years: int, by_convolution: bool, work
         # As in `capacity_credit`, a generator's share is of what its max_output leaves.
         counts = column(records, "max_output")[row] if table == "generators" else np.ones(len(row))
         for name in dict.fromkeys(technology):
+            progress(f"the credit of {name}")
             chosen = np.zeros(len(sizes), dtype=bool)
             for each in (part,) if table == "generators" else (system.power, system.charge, system.energy):
                 chosen[each] = technology == name

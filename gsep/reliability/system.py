@@ -81,8 +81,11 @@ class System:
         self.unit_share = np.where(has_profile, 1.0, column(self.generators, "max_output"))[self.unit_row]
 
     def _list_sizes(self) -> None:
+        def most_mw(asset: Any) -> float:
+            return float(min(asset.candidate_mw, asset.max_build_mw))
+
         def built(store: Any) -> tuple[str, float, float]:
-            return "built_mw", store.existing_mw, store.most_built[0]
+            return "built_mw", store.existing_mw, min(store.most_built[0], store.max_build_mw)
 
         def charging(store: Any) -> tuple[str, float, float]:
             own = "built_charge_mw", store.existing_charge_mw or 0.0, store.candidate_charge_mw or 0.0
@@ -91,11 +94,11 @@ class System:
         # For each size: its kind, asset and decision, what exists, and the most that may be built.
         row, units = self.unit_row, (self.generators[n] for n in self.unit_row)
         parts = [
-            [("generator", g.name, "built_mw", g.existing_mw / g.units, g.candidate_mw / g.units) for g in units],
+            [("generator", g.name, "built_mw", g.existing_mw / g.units, most_mw(g) / g.units) for g in units],
             [("storage", each.name, *built(each)) for each in self.stores],
             [("storage", each.name, *charging(each)) for each in self.stores],
             [("storage", each.name, "built_mwh", each.existing_mwh, each.most_built[1]) for each in self.stores],
-            [("line", each.name, "built_mw", 0.0, each.candidate_mw) for each in self.lines],
+            [("line", each.name, "built_mw", 0.0, most_mw(each)) for each in self.lines],
         ]
         sizes = [size for part in parts for size in part]
         self.decisions = [size[:3] for size in sizes]

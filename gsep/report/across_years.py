@@ -23,6 +23,12 @@ _FIGURES = {
     "co2_cap_tonnes": "CO₂ cap, t",
     "renewable_share": "Renewable share, %",
     "renewable_target": "Renewable target, %",
+    "least_lole_hours": "Lost load if stores count fully, hours",
+    "most_lole_hours": "Lost load without stores, hours",
+    "lole_hours": "Lost load (LOLE), hours",
+    "max_lole_hours": "Lost load allowed, hours",
+    "eue_mwh": "Lost load (EUE), MWh",
+    "max_unserved_mwh": "Lost load allowed, MWh",
 }
 _SECURITY = {
     "verdict": "Verdict",

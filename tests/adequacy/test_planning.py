@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_a_standard_in_hours_is_judged_on_every_date(method, tmp_path):
     assert plan.capacity.loc["firm", "built_mw"] == pytest.approx(40, abs=0.5)
     assert plan.figures["adequacy"]["lole_hours"] == pytest.approx(24 * 365 * 0.02**2)
     assert (finding(plan).planned, finding(plan).outcome) == (True, "holds")
-    assert "The bound is for plans that leave at most" in finding(plan).text
+    assert "The bound is for the limit on unserved energy" in finding(plan).text
     assert gsep.verify(plan).ok
 
     gsep.write_result(plan, tmp_path / "plan")
@@ -88,7 +89,7 @@ def test_the_figures_come_from_fresh_draws_and_are_audited():
     planner = random_system(2, stores=1, candidates=True).adding(gsep.AdequacyBlock(max_unserved_mwh=1, years=30))
     figures = (plan := planner.solve()).figures["adequacy"]
     assert figures["planning"]["eue_mwh"] == pytest.approx(1, rel=0.006)
-    assert figures["eue_mwh"] == gsep.adequacy(plan).eue_mwh != pytest.approx(1, rel=0.006)
+    assert figures["eue_mwh"] == gsep.adequacy(plan, years=60).eue_mwh != pytest.approx(1, rel=0.006)
     assert gsep.verify(plan).ok
     flattered = replace(plan, figures={**plan.figures, "adequacy": figures | {"lole_hours": 0.01}})
     assert "lost load, measured again" in str(gsep.verify(flattered))
@@ -105,3 +106,32 @@ def test_a_standard_beyond_reach_is_refused(standard):
 def test_a_block_needs_a_standard():
     with pytest.raises(gsep.InputError, match="states no standard"):
         gsep.AdequacyBlock()
+
+
+@pytest.mark.parametrize("myopic", [False, True])
+def test_each_year_of_a_pathway_keeps_the_standard(myopic, tmp_path):
+    """`old` is out half the time, and then all that `firm` does not serve is lost: 10 MW of it may be."""
+
+    def in_year(demand_mw):
+        rows = [
+            unit("old", 100, outage_rate=0.5, repair_hours=2),
+            unit("firm", 0, 1, candidate_mw=99, investment_per_kw=1, lifetime_years=30),
+        ]
+        return system([demand_mw] * 10, rows, gsep.AdequacyBlock(max_unserved_mwh=50, years=2000))
+
+    plan = gsep.Pathway({2030: in_year(40), 2040: in_year(70)}).solve(myopic=myopic)
+    built_mw = [each.capacity.loc["firm", "built_mw"] for each in plan.plans.values()]
+    assert built_mw == pytest.approx([30, 60], abs=0.3)
+    assert plan.tables["years"]["eue_mwh"].tolist() == pytest.approx([50, 50], rel=0.03)
+    # One MWh less takes 0.2 MW more, at 1,000 / 30 a year each.
+    assert plan.plans[2040].figures["shadow_prices"]["adequacy"] == pytest.approx(0.2 * 1000 / 30, rel=0.03)
+    assert gsep.verify(plan).ok
+
+    gsep.write_result(plan, tmp_path / "plan")
+    gsep.write_case(plan.pathway, tmp_path / "case")
+    for source, expected in (([], [50, 50]), (["--case", tmp_path / "case"], [50, 50]), (None, [200, 350])):
+        source = [tmp_path / "case"] if source is None else [tmp_path / "plan", *source]
+        found = json.loads(run_gsep("adequacy", *source, "--json").stdout)["by_year"]
+        assert [found[year]["eue_mwh"] for year in ("2030", "2040")] == pytest.approx(expected, rel=0.03)
+    assert "2040" in run_gsep("adequacy", tmp_path / "plan").stdout
+    assert "no planning year 2035" in run_gsep("adequacy", tmp_path / "plan", "--year", 2035).stderr

@@ -132,6 +132,9 @@ def main(cases=CASES):
     for folder in (island, cases / "island_pathway"):
         write_series(folder, *island_series(), ISLAND_DAYS)
 
+    demand, profiles = island_series()
+    write_series(cases / "harbour", demand.set_axis(["harbour"], axis=1), profiles, every_day)
+
     for name, table in fjord_series().items():
         table.to_csv(cases / "fjord" / f"{name}.csv", float_format="%g", lineterminator="\n")
 

@@ -33,7 +33,7 @@ def lost_load(evidence: Evidence) -> Iterator[Finding]:
     plan = evidence.plan
     if block_of(plan.planner.blocks, TOPIC) and TOPIC in plan.figures:
         yield _against_the_standard(plan)
-    elif found := plan.figures.get("lole_range") or lole_range(plan):
+    elif found := lole_range(plan):
         yield _between_convolutions(plan, found)
     elif any(each.trips_per_hour for each in _plants(plan)) and not _has_outage_rates(plan):
         text = "the load lost while units are out for repair is unknown, since no unit has repair_hours."
@@ -50,6 +50,8 @@ def _has_outage_rates(plan: Plan) -> bool:
 
 def lole_range(plan: Plan) -> dict[str, Any] | None:
     """The hours with lost load if stores never ran out, and if there were none. None without outages or a year."""
+    if "lole_range" in plan.figures:
+        return dict(plan.figures["lole_range"])
     if not _has_outage_rates(plan) or not Year(plan.planner.horizon).is_a_year:
         return None
     supply = supply_of(plan, plan.planner)
@@ -68,7 +70,7 @@ def lost_hours_by_time(plan: Plan) -> tuple[str, pd.DataFrame] | None:
     """How they were found, and the hours by month and hour. None if there are none, or they cannot be told."""
     if (table := plan.tables.get("adequacy_by_time")) is not None:
         how = "as measured"
-    elif (found := plan.figures.get("lole_range") or lole_range(plan)) and found["most_hours"]:
+    elif (found := lole_range(plan)) and found["most_hours"]:
         how, table = "by convolution without stores or lines", plan.tables.get("lole_by_time")
         table = _by_time(plan) if table is None else table
     else:
@@ -133,7 +135,7 @@ def _against_the_standard(plan: Plan) -> Finding:
     text += ", to within the errors of sampling." if holds else f". {_CURE}"
     if block.max_lole_hours is not None:
         limit_mwh = number(figure(plan, TOPIC, "planning", "limit_mwh"))
-        text += f" The bound is for plans that leave at most {limit_mwh} MWh unserved in the years planned on."
+        text += f" The bound is for the limit on unserved energy that met these hours: at most {limit_mwh} MWh."
     gaps = [] if figures.get("has_every_date") else ["It rests on the case's days, and not on every date of a year."]
     if others := uncounted_blocks(plan.planner, plan):
         gaps.append(f"It leaves out {series(others)}.")
