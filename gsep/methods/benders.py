@@ -27,6 +27,7 @@ from gsep_solvers.conic import Rows
 
 _FEWEST_TO_SAMPLE, _LARGEST_SAMPLE = 6, 40  # a third of the subproblems, but at least two
 _SAMPLING_ERROR = 2  # times its gap: about what a plan for the sample loses on all
+_LITTLE = 0.02  # of what may be built: more than nothing, at which the slopes say little
 _FEWEST_TO_PROBE = 100  # with fewer, a twelfth of them tells too little
 _POLISHING_SOLVES = 165  # of subproblems: a second or two
 _MOST_ROUNDS_TO_HALVE = 30  # a gap, which mostly takes three or four
@@ -58,7 +59,7 @@ class Benders(Search):
         self.incumbent = np.where(columns.cost < 0, least, np.minimum(columns.upper, least + scale))
         self._number, self._rounds, self._integers = 0, 0, Integers.RELAXED
         self._requests: list[Request] = []
-        self._has_started = False
+        self._has_started = self.starts_with_little = False
         self._errors = np.zeros(self._master.subproblem_count)
         self._is_stale = True  # whether `cost` predates a change of the model
         self._duals: list[Duals] | None = None
@@ -106,8 +107,18 @@ class Benders(Search):
 
     def _start(self) -> None:
         """Find a first iterate that keeps the master's rows, and is as good as little work can make it."""
-        master, descent, point = self._master, self._descent, self.incumbent.copy()
-        is_budget, self._has_started = self._linking.is_budget, True
+        columns, most, count = self._master.columns, self.incumbent, self._master.subproblem_count
+        self._has_started, least = True, np.maximum(columns.lower, 0)
+        if starts_with_little := self.starts_with_little and bool(most.size):
+            # With all built, prices are flat and ties are many: a large subproblem then takes ten times as long.
+            self._start_at(np.where((columns.cost > 0) & ~columns.integer, least + _LITTLE * (most - least), most))
+        if not (starts_with_little and self._try(self.incumbent).is_feasible):
+            self._start_at(most.copy())
+        if most.size and count >= _FEWEST_TO_SAMPLE:
+            self._start_from_a_sample(min(count // 3, _LARGEST_SAMPLE))
+
+    def _start_at(self, point: np.ndarray) -> None:
+        descent, is_budget = self._descent, self._linking.is_budget
         if is_budget.any():
             # Budgets start from what the subproblems use when left free.
             loose = replace(descent, scale=np.where(is_budget, 1e3 * descent.scale, descent.scale))
@@ -117,8 +128,6 @@ class Benders(Search):
             used = np.abs(point[is_budget])
             descent.scale[is_budget] = np.maximum(used, max(used.mean(), 1.0))
         self.incumbent = descent.nearest(point, self._bounds)
-        if point.size and master.subproblem_count >= _FEWEST_TO_SAMPLE:
-            self._start_from_a_sample(min(master.subproblem_count // 3, _LARGEST_SAMPLE))
 
     def _start_from_a_sample(self, size: int) -> None:
         """Plan on a few subproblems, and go on from there with all. The first steps are the slowest."""

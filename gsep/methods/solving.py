@@ -35,6 +35,7 @@ from gsep_solvers.from_cvxpy import CVXPY_LOCK
 TINY = 1_500  # unless a gap is given, a refinement is carried to its end
 SMALL = 8_000  # one program is faster than Benders, and binaries may close a gap
 OVERHEAD = 200  # what Benders spends on each subproblem beside the solver, counted in the same
+LARGE_SUBPROBLEM = 50_000
 PIECE = 200_000  # compiled at once
 LARGEST_DIRECT = 3_000_000
 LARGEST_COLD = 1_000_000  # without warm starts, one program is faster for as long as it fits in memory
@@ -159,6 +160,7 @@ def _by_benders(
         stack.callback(pool.close)
         search = Benders(pool, run, options.solver, checkpoint)
         search.may_give_up = options.method == "auto" and sum(sizes) <= PIECE and not workers
+        search.starts_with_little = sum(sizes) > LARGE_SUBPROBLEM * sum(r.horizon.period_count for r in model.recipes)
         status = _finish(search, sum(sizes), may_branch=False)
         if not run.is_within(run.gap):
             search.write_checkpoint(at_once=True)
