@@ -90,6 +90,11 @@ class PathwayPlan:
         generators, stores = (builds[builds["kind"] == kind] for kind in ("generator", "storage"))
         headline = min((plan.verdict.headline for plan in plans), key=_HEADLINES.index)
         demand = "+".join(f"{year}:{span:g}:{self.plans[year].verdict.demand}" for year, span in years["span"].items())
+        findings = [
+            {**finding, "topic": f"{finding['topic']} in {year}", "year": year}
+            for year, plan in self.plans.items()
+            for finding in plan.verdict.as_json()["findings"]
+        ]
         return {
             "format": RESULT_FORMAT,
             "name": self.pathway.name,
@@ -117,8 +122,7 @@ class PathwayPlan:
             "verdict": {
                 "headline": headline,
                 "text": self.verdict,
-                "doubts": self.doubts,
-                "findings": [],
+                "findings": findings,
                 "demand": demand,
             },
             "warnings": list(self.warnings),

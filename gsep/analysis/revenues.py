@@ -18,6 +18,7 @@ from gsep.analysis.verification.yearly import firm_mw
 from gsep.blocks.policy import PolicyBlock
 from gsep.case.arguments import check_type
 from gsep.model.plants import KW_PER_MW
+from gsep.pathway_plan import VINTAGES
 from gsep.plan import Plan
 from gsep.selection import blocks_of
 
@@ -50,6 +51,9 @@ def revenues(plan: Plan) -> pd.DataFrame:
     earned = list(dict.fromkeys([*REVENUES, *(name for part in parts for name in part.columns if name not in COSTS)]))
     table = pd.concat(part.reindex(columns=[*earned, *COSTS], fill_value=0.0) for part in parts).astype(float)
     table = table.groupby(level=["kind", "name"], sort=False).sum(skipna=False)
+    if (vintages := plan.tables.get(VINTAGES)) is not None and "pathway" in plan.figures:
+        owner = vintages["name"].where(vintages["kind"].isin(["generator", "storage", "line"]), vintages["kind"])
+        table["cost"] += vintages.groupby(["kind", owner])["repricing"].sum().reindex(table.index, fill_value=0.0)
     table.loc[~table.index.isin(pd.concat(recorded).index), ["energy_revenue", "cost"]] = np.nan
     table["margin"] = table[earned].sum(axis=1, skipna=False) - table[list(COSTS)].sum(axis=1, skipna=False)
     labels = plan.capacity.set_index("kind", append=True).swaplevel()[["bus", "technology"]]

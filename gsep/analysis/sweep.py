@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -21,9 +22,12 @@ from gsep.case.layout import Layout, layout_of
 from gsep.case.overrides import change_case, parse_overrides
 from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
-from gsep.case.reading import read_case
+from gsep.case.reading import in_year, read_any
 from gsep.case.reduction import on_days, reduce_days
+from gsep.case.years import YEARS_LAYOUT
 from gsep.errors import InputError, Problem, listed
+from gsep.pathway.pathway import Pathway, myopia
+from gsep.pathway_plan import by_year
 from gsep.planner import Planner
 
 Vary = Mapping[str | tuple[str, ...], Iterable[Any]]
@@ -54,7 +58,7 @@ class Sweep(Runs):
 
 
 def sweep(
-    case: Planner | str | Path,
+    case: Planner | Pathway | str | Path,
     vary: Vary,
     *,
     set: Iterable[str] | Mapping[str, Any] = (),
@@ -62,44 +66,52 @@ def sweep(
     names: Iterable[str] = (),
     days: int | None = None,
     peak: bool = False,
+    year: int | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
     **solve_options: Any,
 ) -> Sweep:
-    """Solve a planner, or a case as `read_case` takes it, for every combination of the values in `vary`.
+    """Solve a planner, a pathway, or the case of either, for every combination of the values in `vary`.
 
     `vary` maps keys, as for `set`, to their values. Keys that vary together are a tuple, with a tuple for each value.
     A key may end in an operator, as "generators.marginal_cost*" does. `blocks` are your own, as for `read_case`.
     `names` has one for each run, in their order, in which the first key varies slowest. They form the column "run".
     `set` applies to all runs, and so do the `days` representative days, which are picked before anything is varied.
-    With `peak`, the days of the highest demand and net load are among them.
+    With `peak`, the days of the highest demand and net load are among them. Each year of a pathway has its own
+    days, and with `year` only that one is planned.
 
     The runs share `workers` cores, or the Dask cluster of `scheduler`. One that fails is recorded, and the rest go on.
     Each is written to `out` as it finishes; one that is there already, with the same content, is not solved again.
-    `progress(run, ended, count)` is called as each ends. Other arguments go to `Planner.solve`.
+    `progress(run, ended, count)` is called as each ends. Other arguments go to `solve`.
     """
     shared, kinds = _assignments(set), own_classes(blocks)
-    base = _changed(case, shared, kinds)
-    layout = layout_of(base, layout_with(kinds, ProblemLog()))
+    base = _changed(case, shared, kinds, year)
+    if solve_options.pop("myopic", False):
+        solve_options |= myopia(base)
+    layout = layout_of([*_by_year(base).values()][-1], layout_with(kinds, ProblemLog()))
     combinations = [{key: _typed(key, value, layout) for key, value in each.items()} for each in _combinations(vary)]
     labels = _named(combinations, [names] if isinstance(names, str) else list(map(str, names)))
-    reduction = reduce_days(base, days=days, peak=peak) if days is not None or peak else None
-    name = (reduction.planner if reduction else base).name
+    reduced = _by_year(base) if days is not None or peak else {}
+    reductions = {when: reduce_days(planner, days=days, peak=peak) for when, planner in reduced.items()}
+    name = next((each.planner.name for each in reductions.values()), base.name)
     jobs, refused = {}, {}
     for position, values in enumerate(combinations):
         try:
-            planner = _changed(case, [*shared, *_assignments(values)], kinds)
-            if reduction:
-                planner = replace(on_days(planner, reduction.weights, reduction.stands_for), name=name)
+            planner = _changed(case, [*shared, *_assignments(values)], kinds, year)
+            if years := {
+                when: replace(on_days(_by_year(planner)[when], each.weights, each.stands_for), name=name)
+                for when, each in reductions.items()
+            }:
+                planner = replace(planner, planners=years) if isinstance(planner, Pathway) else years[0]
             jobs[position] = Job(planner)
         except InputError as error:
             refused[position] = error
     if not jobs:
         raise refused[0]
 
-    warnings = (*base.warnings, *(reduction.warnings if reduction else ()))
+    warnings = (*base.warnings, *by_year({when: each.warnings for when, each in reductions.items()}))
     unsolved = Sweep(name=name, runs=tuple(Run(labels=each) for each in labels), warnings=warnings)
     batch = Batch(unsolved, out, workers, scheduler, progress, solve_options)
     with batch.running():
@@ -115,11 +127,15 @@ def read_sweep(folder: str | Path, *, blocks: OwnBlocks = ()) -> Sweep:
     return replace(done, runs=tuple(replace(run, _blocks=kinds) for run in done.runs))
 
 
-def _changed(case: Planner | str | Path, assignments: list[str], blocks: OwnBlocks) -> Planner:
+def _by_year(case: Planner | Pathway) -> Mapping[int, Planner]:
+    return case.planners if isinstance(case, Pathway) else {0: case}
+
+
+def _changed(case: Any, assignments: list[str], blocks: OwnBlocks, year: int | None) -> Planner | Pathway:
     # A case is read anew, since a value may switch on a section whose settings are in its file but not in its planner.
-    if isinstance(case, Planner):
-        return change_case(case, assignments, blocks=blocks)
-    return read_case(case, set=assignments, blocks=blocks)
+    if isinstance(case, str | os.PathLike):
+        return read_any(case, assignments, blocks, year)
+    return in_year(change_case(case, assignments, blocks=blocks), year)
 
 
 def _named(combinations: list[dict[str, Any]], names: list[str]) -> list[dict[str, Any]]:
@@ -171,5 +187,5 @@ def _is_list(values: Any) -> bool:
 def _typed(key: str, value: Any, layout: Layout) -> Any:
     """The value as its field holds it, so that "2", 2 and 2.0 are one label. A bad one stays as it is."""
     plain = value.item() if isinstance(value, np.generic) else value
-    changes = parse_overrides({key: plain}, layout, ProblemLog())
+    changes = [each for known in (layout, YEARS_LAYOUT) for each in parse_overrides({key: plain}, known, ProblemLog())]
     return changes[0].value if changes else plain

@@ -99,9 +99,15 @@ def read_any(
     found, log = _read_all(case, overrides, blocks)
     if found is None:
         raise InputError(*_by_file(log.errors))
-    if year is not None and isinstance(found, Planner):
-        raise InputError(Problem(f"{case} is no pathway, so it has no year {year}.", "Leave it out, or add years.csv."))
-    return found.alone(year) if year is not None and isinstance(found, Pathway) else found
+    return in_year(found, year)
+
+
+def in_year(case: Planner | Pathway, year: int | None) -> Planner | Pathway:
+    if year is not None and isinstance(case, Planner):
+        raise InputError(
+            Problem(f"The case is no pathway, so it has no year {year}.", "Leave it out, or add years.csv.")
+        )
+    return case.alone(year) if year is not None and isinstance(case, Pathway) else case
 
 
 def check_case(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gsep.cli.console import err
-from gsep.errors import InputError, Problem
+from gsep.errors import InputError
 
 if TYPE_CHECKING:
     from gsep.pathway import Pathway
@@ -37,16 +37,6 @@ def load_any(
     if isinstance(found := read_any(case, overrides, blocks, year), Planner):
         return _on_days(found, days, peak)
     return replace(found, planners={y: _on_days(each, days, peak, f"{y}: ") for y, each in found.planners.items()})
-
-
-def myopia(case: Planner | Pathway, myopic: bool) -> dict[str, bool]:
-    """What --myopic adds to the options of a solve."""
-    from gsep.planner import Planner
-
-    if myopic and isinstance(case, Planner):
-        text = "--myopic plans the years of a pathway in turn, but this is one year."
-        raise InputError(Problem(text, "Leave it out, or give a case with years.csv and no --year."))
-    return {"myopic": True} if myopic else {}
 
 
 def _on_days(planner: Planner, days: int | None, peak: bool, when: str = "") -> Planner:

@@ -16,7 +16,7 @@ import typer
 
 from gsep.cli import options
 from gsep.cli.console import INTERRUPTED, err, warn
-from gsep.cli.loading import load, load_any, myopia
+from gsep.cli.loading import load, load_any
 from gsep.cli.solver_choice import using_solver
 from gsep.errors import InputError, Problem, SolveError
 
@@ -71,6 +71,7 @@ def solve(
     from gsep.case.results import read_decisions
     from gsep.cli.progress import showing_progress
     from gsep.cli.summary import print_out_of_sample, print_summary
+    from gsep.pathway.pathway import myopia
     from gsep.plan import RESULT_FORMAT
 
     if out:
@@ -82,7 +83,7 @@ def solve(
     else:
         planner = load_any(case, overrides, blocks, days, peak, year)
         run = planner.solve
-    run = partial(run, **myopia(planner, myopic))
+    run = partial(run, **myopia(planner)) if myopic else run
     warn(*planner.warnings)
     fixed, least = (read_decisions(path, year) if path else None for path in (fix, at_least))
     try:

@@ -30,6 +30,8 @@ def sweep(
     blocks: options.Blocks = None,
     days: options.Days = None,
     peak: options.Peak = False,
+    year: options.Year = None,
+    myopic: options.Myopic = False,
     fix: options.Fix = None,
     at_least: options.AtLeast = None,
     solver: options.Solver = "highs",
@@ -56,8 +58,10 @@ def sweep(
             names=() if names is None else map(_unquoted, _split(names, ",")),
             days=days,
             peak=peak,
-            fix=read_decisions(fix) if fix else None,
-            at_least=read_decisions(at_least) if at_least else None,
+            year=year,
+            myopic=myopic,
+            fix=read_decisions(fix, year) if fix else None,
+            at_least=read_decisions(at_least, year) if at_least else None,
             out=folder,
             workers=workers,
             scheduler=scheduler,
@@ -75,7 +79,8 @@ def sweep(
         for row, difference, proven in table[["difference", "proven"]].itertuples()
     ]
     print_table(text.rename_axis([key.replace(".", ".\n") for key in done.keys]))
-    out.print(f"Costs are per year, and differences are from the first plan. {UNPROVEN_NOTE}")
+    period = "present values" if any("myopic" in (run.summary or ()) for run in done.runs) else "per year"
+    out.print(f"Costs are {period}, and differences are from the first plan. {UNPROVEN_NOTE}")
     batches.finish(done, folder)
 
 

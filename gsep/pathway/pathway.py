@@ -161,3 +161,11 @@ class Pathway:
 
     def __repr__(self) -> str:
         return f"<Pathway {self.name!r}: {', '.join(map(str, self.planners))}>"
+
+
+def myopia(case: Planner | Pathway) -> dict[str, bool]:
+    """The option of a solve that plans year by year."""
+    if isinstance(case, Planner):
+        text = "--myopic plans the years of a pathway in turn, but this is one year."
+        raise InputError(Problem(text, "Leave it out, or give a case with years.csv and no --year."))
+    return {"myopic": True}

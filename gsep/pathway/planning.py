@@ -142,7 +142,6 @@ class Planning:
             plan,
             status=plan.status if myopic else "feasible",
             bound=min(run.bound / weight, plan.cost.total) if myopic else -math.inf,
-            planner=replace(plan.planner, name=f"{plan.planner.name}, {year}".lstrip(", ")),
             figures={**plan.figures, "pathway": place},
             schema=replace(plan.schema, tables={**plan.schema.tables, VINTAGES: _VINTAGES}),
         )

@@ -35,7 +35,8 @@ def planned_in_turn(planners: Mapping[int, Planner]) -> dict[int, Planner]:
         for store in (each for each in records_of(dated.blocks, "storage") if any(each.most_built)):
             shortest, longest = zip(store.duration_range_hours, durations.get(store.name, (math.inf, 0)), strict=True)
             durations[store.name] = min(shortest), max(longest)
-        standing[year] = _with_budgets(_with_assets(dated, lambda asset: _widened(asset, durations)), lambda _: None)
+        dated = _with_budgets(_with_assets(dated, lambda asset: _widened(asset, durations)), lambda _: None)
+        standing[year] = replace(dated, name=f"{planner.name}, {year}".lstrip(", "))
     return standing
 
 

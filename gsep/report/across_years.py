@@ -12,6 +12,16 @@ from gsep.wording import NO_FIGURE, number, percent, series
 
 PRESENT_VALUE, BUILDS, SITES = "Present value", "Built and retired", "Built and retired by site"
 CAPACITY, ENERGY, FIGURES, SECURITY = "Capacity, MW", "Energy, MWh a year", "Each year against its targets", "Security"
+NOTES = {
+    PRESENT_VALUE: "It is the sum of each year’s cost times its weight. What is built pays the annuity of the year in "
+    "which it was built, for as long as it stands. What exists pays none, and nothing is counted beyond the last year.",
+    BUILDS: "Built is what the plan chooses, and committed what comes online regardless. Retired is what closes, "
+    "whether by its date, by wearing out or by the plan’s choice.",
+    ENERGY: "The energy of storage is what it gives less what it takes.",
+    FIGURES: "Firm capacity is what the reserve margin counts. The renewable share is one of demand.",
+    SECURITY: "The figures are the worst over all steps and outages of each year.",
+}
+ROWS_BELOW_TERMS = 3
 _FIGURES = {
     "demand_mwh": "Demand, MWh",
     "unserved_mwh": "Unserved, MWh",

@@ -15,16 +15,16 @@ from gsep.report.drawing import Markers
 from gsep.report.markup import Html, bullets, folded, joined, note, picker, table, tag
 from gsep.report.plots import Plots
 from gsep.report.timeline import is_long
-from gsep.report.wording import answer, money, shown_tables
+from gsep.report.wording import answer, is_planned_with_others, money, shown_tables
 from gsep.selection import blocks_of
 from gsep.wording import counted, in_currency, number, percent, series
 
-_LINE_SECONDS = 10.0
 _MOST_SCENARIOS, _MOST_BUSES = 6, 15
+LINE_SECONDS = 10.0
 
 
 def audit_of(plan: Plan) -> Verification:
-    return verify(plan, line_seconds=_LINE_SECONDS)
+    return verify(plan, line_seconds=LINE_SECONDS)
 
 
 def distrust(what: str) -> Html:
@@ -78,7 +78,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         "Policy": [side_by_side(tables.policy(plan), tables.shadow_prices(plan))],
         "Further results": [table(text, caption) for caption, text in shown_tables(plan).items()],
         "Other blocks": _other_blocks(amounts),
-        "Verification": _verification(audit),
+        "Verification": verification(audit),
         "About this run": _about(amounts),
     }
     paragraphs = ["" if audit.ok else distrust("this result"), *answer(plan)]
@@ -87,7 +87,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
 
 
 def _tiles(plan: Plan, audit: Verification) -> list[Html]:
-    summary, verdict, faults = plan.summary, plan.verdict, int((~audit.table["ok"]).sum())
+    summary, verdict = plan.summary, plan.verdict
     doubts = f"see {series(verdict.doubts)}" if verdict.doubts else ""
     tone = "bad" if doubts else "good" if verdict.headline == "secure" else ""
     generation_mw, storage_mw = sum(summary["built_mw"].values()), summary["built_storage_mw"]
@@ -95,19 +95,21 @@ def _tiles(plan: Plan, audit: Verification) -> list[Html]:
         tile("Cost", money(plan.cost.total, plan.planner.economics.currency), "a year"),
         tile("New capacity", f"{number(generation_mw + storage_mw)} MW", f"{number(storage_mw)} MW of it storage"),
         tile("After an outage", verdict.headline.capitalize(), doubts, tone),
-        tile(
+        tile("Status", "Part of a pathway", "whose bound is for the whole")
+        if is_planned_with_others(plan)
+        else tile(
             "Status",
             plan.status.capitalize(),
             f"gap {percent(summary['gap'])}",
             "good" if plan.status == "optimal" else "bad",
         ),
-        tile(
-            "Verification",
-            "Passed" if audit.ok else counted(faults, "fault"),
-            counted(len(audit.table), "check"),
-            "good" if audit.ok else "bad",
-        ),
+        verification_tile(audit),
     ]
+
+
+def verification_tile(audit: Verification) -> Html:
+    outcome = "Passed" if audit.ok else counted(int((~audit.table["ok"]).sum()), "fault")
+    return tile("Verification", outcome, counted(len(audit.table), "check"), "good" if audit.ok else "bad")
 
 
 def _views(amounts: Amounts) -> dict[str, dict[str, str]]:
@@ -250,7 +252,7 @@ def _other_blocks(amounts: Amounts) -> list[str]:
     return [note(f"The plan has blocks that are not gsep’s own: {series(names)}."), tables.users_blocks(amounts.plan)]
 
 
-def _verification(audit: Verification) -> list[str]:
+def verification(audit: Verification) -> list[str]:
     count, faults = len(audit.table), int((~audit.table["ok"]).sum())
     return [
         note(

@@ -28,11 +28,16 @@ def money(amount: float, currency: str | None = None) -> str:
     return in_currency(number(amount), currency)
 
 
-def money_unit(largest: float, currency: str | None) -> tuple[float, str]:
+def money_unit(largest: float, currency: str | None, period: str = "a year") -> tuple[float, str]:
     """The scale and the title of an axis of money."""
     if largest >= 1e6:
-        return 1e6, f"{in_currency('Million', currency)} a year"
-    return 1, f"{currency or 'Money'} a year"
+        return 1e6, f"{in_currency('Million', currency)} {period}"
+    return 1, f"{currency or 'Money'} {period}"
+
+
+def period_of(summary: Summary | None) -> str:
+    """What a summary's cost is for."""
+    return "in present value" if summary and "myopic" in summary else "a year"
 
 
 def labelled_costs(summary: Summary) -> pd.Series:
@@ -93,6 +98,8 @@ def _decisions(plan: Plan) -> list[str]:
         "fixed": "These capacities were given, not chosen.",
         "at least": "It had to keep an earlier plan’s capacities.",
     }
+    if "pathway" in plan.figures:
+        sentences.append("That is all that the pathway has built so far and that still stands.")
     return [*sentences, given.get(summary.get("capacities", ""), "")]
 
 
@@ -112,7 +119,14 @@ def _cost(plan: Plan) -> str:
     return f"The system costs {money(plan.cost.total, currency)} a year{part}.{caveat}"
 
 
+def is_planned_with_others(plan: Plan) -> bool:
+    """Whether it is a year of a pathway with foresight, and so has no bound of its own."""
+    return "pathway" in plan.figures and not plan.figures["pathway"]["myopic"]
+
+
 def _proof(plan: Plan) -> str:
+    if is_planned_with_others(plan):
+        return "This year was planned with the others of its pathway, whose status, bound and gap are for the whole."
     verdict = "The plan is optimal" if plan.status == "optimal" else "The plan is feasible, but not proven optimal"
     stopped = " The search was interrupted." if plan.interrupted else ""
     if not math.isfinite(plan.bound):

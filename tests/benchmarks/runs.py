@@ -4,6 +4,7 @@
 
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -148,6 +149,15 @@ def island_year(bench):
     )
 
 
+def rts_pathway(bench):
+    """2030 to 2045, with demand up 2 % a year, and solar and batteries 3 % a year cheaper."""
+    folder = shutil.copytree(bench.cases / "rts-gmlc", bench.scratch / "rts-pathway", dirs_exist_ok=True)
+    prices = "generators[technology=solar_pv].investment_per_kw*,storage.investment_per_kw*,storage.investment_per_kwh*"
+    rows = [f"{2030 + age},{1.02**age}" + f",{0.97**age}" * 3 for age in (0, 5, 10, 15)]
+    (folder / "years.csv").write_text("\n".join([f"year,demand_scale,{prices}", *rows]))
+    return lambda: gsep.read_pathway(folder).solve(**{"gap": 1e-3} | bench.options)
+
+
 def on_two_workers(kill=False):
     """Time 120 days of isone8-year on a local cluster. One worker may be killed halfway, and is not replaced."""
 
@@ -197,6 +207,8 @@ RUNS = [
     Run("wind-capped", "and with CO2 capped at half", solving(with_wind, 0.5, method="benders"), 3, over="wind"),
     Run("rts-imported", "RTS-GMLC as imported, 12 days", solving(imported_rts, gap=5e-4)),
     Run("rts-frequency", "and with linear commitment, 1 Hz/s and a nadir of 0.8 Hz", solving(imported_rts, True, gap=5e-4), 5, over="rts-imported"),
+    Run("rts-one-year", "rts-gmlc to 0.1 %", reading("rts-gmlc", gap=1e-3)),
+    Run("rts-pathway", "and over four planning years", rts_pathway, 8, over="rts-one-year"),
     Run("squares-cvxpy", "isone8 without outages and with quadratic costs, by CVXPY and Clarabel", squares_by_cvxpy),
     Run("squares", "and by gsep", solving(with_squares), 2, optimum=(2875.85, 2875.95), over="squares-cvxpy"),
     Run("cluster", "120 days of isone8-year on two Dask workers", on_two_workers()),

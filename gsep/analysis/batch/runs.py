@@ -10,9 +10,10 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from gsep.analysis.compare import flat_figures
-from gsep.case.results import read_result
+from gsep.case.results import read_any_result
 from gsep.errors import SolveError
 from gsep.model.block import Block
+from gsep.pathway_plan import PathwayPlan
 from gsep.plan import Plan
 
 NOT_RUN, BAD_INPUT, ERROR = "not_run", "bad_input", "error"
@@ -35,14 +36,14 @@ class Run:
     summary: Mapping[str, Any] | None = field(default=None, repr=False)
     folder: Path | None = None
     reused: bool = False
-    _plan: Plan | None = field(default=None, repr=False)
+    _plan: Plan | PathwayPlan | None = field(default=None, repr=False)
     _blocks: tuple[type[Block], ...] = field(default=(), repr=False)
 
     @property
-    def plan(self) -> Plan:
-        """The plan. One that was written is read from its folder on each use, so that a batch needs little memory."""
+    def plan(self) -> Any:
+        """The Plan or PathwayPlan. One that was written is read on each use, so that a batch needs little memory."""
         if self.folder is not None:
-            return read_result(self.folder, blocks=self._blocks)
+            return read_any_result(self.folder, self._blocks)
         if self._plan is None:
             raise SolveError(self.status, f"The run {self} has no plan: {self.error or self.status}")
         return self._plan

@@ -18,6 +18,9 @@ from gsep.case.results import write_result
 from gsep.case.writing import held_classes
 from gsep.errors import InputError, Problem, SolveError, suggest
 from gsep.model.fixing import decisions_of
+from gsep.pathway import Pathway
+from gsep.pathway.years import planned_in_turn
+from gsep.pathway_plan import PathwayPlan
 from gsep.plan import Plan
 from gsep.planner import Planner, check_options
 
@@ -30,7 +33,7 @@ _DEFAULTS = dict(Planner.solve.__kwdefaults__ or {})
 class Job:
     """A planner, and the arguments of its `solve` beyond those of the whole batch."""
 
-    planner: Planner
+    planner: Planner | Pathway
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -46,15 +49,13 @@ class Batch(Generic[Kind]):
         progress: Progress | None,
         options: Mapping[str, Any],
     ) -> None:
-        if unknown := [name for name in options if name not in _DEFAULTS]:
+        if unknown := [name for name in options if name not in (*_DEFAULTS, "myopic")]:
             raise InputError(Problem(f"solve has no option {unknown[0]!r}.", suggest(unknown[0], _DEFAULTS)))
         check_options(workers=workers, **options)
         self.outcome = outcome
         self.folder = None if out is None else Path(out).absolute()
         self._workers, self._scheduler, self._progress = workers, scheduler, progress
-        self._options = {
-            name: decisions_of(value) if isinstance(value, Plan) else value for name, value in options.items()
-        }
+        self._options = {name: _decisions(value) for name, value in options.items()}
         self._ended = 0
         if self.folder:
             check_folder(type(outcome), self.folder)
@@ -74,7 +75,9 @@ class Batch(Generic[Kind]):
         tasks = {}
         for position, job in jobs.items():
             options = {**self._options, **job.options}
-            name = fingerprint((replace(job.planner, warnings=()), _DEFAULTS | options | {"log": False}))
+            name = fingerprint(
+                (each_year(job.planner, partial(replace, warnings=())), _DEFAULTS | options | {"log": False})
+            )
             alike[name].append(position)
             tasks[name] = partial(_solve, job.planner, options)
 
@@ -99,12 +102,12 @@ class Batch(Generic[Kind]):
             if self._progress:
                 self._progress(runs[position], self._ended, len(runs))
 
-    def _kept(self, name: str, answer: Plan | Exception, planner: Planner) -> Run:
-        if isinstance(answer, Plan | SolveError) and answer.interrupted:
+    def _kept(self, name: str, answer: Plan | PathwayPlan | Exception, planner: Planner | Pathway) -> Run:
+        if isinstance(answer, Plan | PathwayPlan | SolveError) and answer.interrupted:
             raise KeyboardInterrupt  # the solver caught it; what it had found so far is no finished run
         if isinstance(answer, Exception):
             return failed_run(answer)
-        plan = replace(answer, planner=planner)
+        plan = _with_case(answer, planner)
         if self.folder is None:
             return Run(labels={}, status=plan.status, summary=plan.summary, _plan=plan)
         write_result(plan, result := result_folder(self.folder, name))
@@ -123,7 +126,25 @@ def failed_run(error: Exception) -> Run:
     return Run(labels={}, status=ERROR, error=f"{type(error).__name__}: {error}")
 
 
-def _solve(planner: Planner, options: Mapping[str, Any], cores: int | None) -> Plan:
+def _solve(planner: Planner | Pathway, options: Mapping[str, Any], cores: int | None) -> Plan | PathwayPlan:
     plan = planner.solve(workers=cores, **options)
     # The caller has the planner. A copy that came back would also rebind the methods of classes from its __main__.
-    return replace(plan, planner=replace(planner, blocks=(), series=None))
+    return _with_case(plan, each_year(planner, partial(replace, blocks=(), series=None)))
+
+
+def each_year(case: Planner | Pathway, change: Callable[[Planner], Planner]) -> Planner | Pathway:
+    return case.changing(change) if isinstance(case, Pathway) else change(case)
+
+
+def _with_case(plan: Plan | PathwayPlan, case: Any) -> Plan | PathwayPlan:
+    if isinstance(plan, Plan):
+        return replace(plan, planner=case)
+    plans = {year: replace(plan.plans[year], planner=each) for year, each in planned_in_turn(case.planners).items()}
+    return replace(plan, pathway=case, plans=plans)
+
+
+def _decisions(option: Any) -> Any:
+    """An earlier plan, without all that a run does not need of it."""
+    if isinstance(option, PathwayPlan):
+        return {year: decisions_of(plan) for year, plan in option.plans.items()}
+    return decisions_of(option) if isinstance(option, Plan) else option

@@ -26,10 +26,10 @@ _TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "day
 _FILES = ("case.toml", *(f"{table}.csv" for table in _TABLES))
 
 
-def write_starter(path: Path, *, as_workbook: bool, blocks: OwnBlocks = ()) -> None:
+def write_starter(path: Path, *, as_workbook: bool, blocks: OwnBlocks = (), as_pathway: bool = False) -> None:
     """Write the starter case to a folder, or to a workbook if `path` names one."""
     layout = layout_with(kinds := own_classes(blocks), ProblemLog())
-    texts = {name: (_HERE / name).read_text(encoding="utf-8") for name in _FILES}
+    texts = {name: (_HERE / name).read_text(encoding="utf-8") for name in (*_FILES, *["years.csv"] * as_pathway)}
     for section, kind in ((name, kind) for name, kind in layout.own.items() if kind in kinds):
         if section not in LAYOUT.kinds:
             texts["case.toml"] += _section(section, kind)
