@@ -99,7 +99,7 @@ def _shadow_price(plan: Plan, limit: str, *policies: PolicyBlock) -> float:
 
 def _policy_revenue(plan: Plan, renewable_mwh: np.ndarray, firm_mw: np.ndarray, co2_tonnes: np.ndarray) -> np.ndarray:
     earned = _shadow_price(plan, "renewable_share") * renewable_mwh + _shadow_price(plan, "reserve_margin") * firm_mw
-    return np.asarray(earned - _shadow_price(plan, "co2_cap") * co2_tonnes)
+    return np.asarray(earned - (_shadow_price(plan, "co2_cap") + _shadow_price(plan, "co2_budget")) * co2_tonnes)
 
 
 def _policy_revenue_of_stores(system: System) -> np.ndarray:

@@ -121,7 +121,9 @@ def change_settings(settings: Settings, changes: Iterable[Change], log: ProblemL
                 old = settings.values.get(key, None if spec.required else spec.default)
                 value = typed_value(key, operators.applied(key, old, change.operator, value), spec)
             settings.put(key, value)
-    for change in changes:
+    # In years.csv, a value that a blank has kept may well outlast its section.
+    switched = {(each.section, each.place[0]) for each in changes if each.field.endswith(".enabled") and each.place[1]}
+    for change in (each for each in changes if (each.section, each.place[0]) not in switched):
         if change.section in settings.disabled and change.field != f"{change.section}.enabled":
             text = f"{change.field} has no effect, as its section is not enabled."
             log.warnings.append(Problem(text, f"Set {change.section}.enabled=true too.", *change.place))

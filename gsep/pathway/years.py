@@ -43,8 +43,8 @@ def planned_in_turn(planners: Mapping[int, Planner]) -> dict[int, Planner]:
 def doubts_about_years(planners: Mapping[int, Planner], spans: Sequence[int]) -> Iterator[str]:
     for (year, later), span in zip(itertools.pairwise(planners), spans, strict=False):
         if year + span != later:
-            fault = "twice" if year + span > later else "not at all"
-            yield f"{year} has a span of {span}, but {later} comes next, so some years count {fault}."
+            fault = "counted twice" if year + span > later else "not counted"
+            yield f"{year} has a span of {span}, but {later} comes next, so some years are {fault}."
     last, planner = list(planners.items())[-1]
     assets = [asset for table in _ASSETS for asset in records_of(planner.blocks, table)]
     if names := [each.name for each in assets if each.online_year is not None and each.online_year > last]:

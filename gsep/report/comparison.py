@@ -16,7 +16,7 @@ from gsep.report.colours import INK, shades
 from gsep.report.document import chart
 from gsep.report.drawing import NUMBER, Markers, by_rows, plain, stacked_bars
 from gsep.report.markup import Html, bullets, folded, note, table
-from gsep.report.wording import Summary, labelled_costs, money, money_unit
+from gsep.report.wording import Summary, labelled_costs, money, money_unit, period_of
 from gsep.wording import NO_FIGURE, counted, number, percent, series
 
 STORAGE = "storage"
@@ -49,6 +49,7 @@ class Comparison:
             text = f"The {noun}s are in {series(currencies)}, so their costs cannot be compared."
             raise InputError(Problem(text, "Report each currency on its own."))
         self.currency: str | None = next(iter(currencies), None)
+        self._period = period_of(self._planned[0][1] if self._planned else None)
 
     def _money(self, amount: float) -> str:
         return money(amount, self.currency)
@@ -72,12 +73,12 @@ class Comparison:
         (label, best), *others = sorted(self._planned, key=lambda pair: pair[1]["cost"]["total"])
         cost = best["cost"]["total"]
         if not others:
-            return f"“{label}” costs {self._money(cost)} a year."
+            return f"“{label}” costs {self._money(cost)} {self._period}."
         dearest_label, dearest = others[-1]
         if not self._same_demand:
             return (
                 f"The {self._noun}s serve different demands, or on different days, so they are not ranked. "
-                f"Their costs run from {self._money(cost)} to {self._money(dearest['cost']['total'])} a year."
+                f"Their costs run from {self._money(cost)} to {self._money(dearest['cost']['total'])} {self._period}."
             )
         more = dearest["cost"]["total"] - cost
         share = f" ({percent(more / cost)})" if cost > 0 else ""
@@ -86,7 +87,7 @@ class Comparison:
         if close:
             verdict = f"The bounds do not prove it cheaper than {series(close)}."
         return (
-            f"The cheapest is “{label}”, at {self._money(cost)} a year. {verdict} "
+            f"The cheapest is “{label}”, at {self._money(cost)} {self._period}. {verdict} "
             f"The dearest, “{dearest_label}”, costs {self._money(more)}{share} more"
             f"{'' if is_proven(best, dearest) else ', which is not proven'}.{self._unlike()}"
         )
@@ -118,7 +119,7 @@ class Comparison:
             return {"The runs": [self.table()]}
         costs = self._frame(labelled_costs(each).to_dict() for _, each in self._planned)
         costs = costs.loc[:, costs.any()]
-        scale, unit = money_unit(costs.abs().sum(axis=1).max(), self.currency)
+        scale, unit = money_unit(costs.abs().sum(axis=1).max(), self.currency, self._period)
         built = self._frame(_built_mw(summary) for _, summary in self._planned)
         return {
             "Side by side": [self.table(), note(UNPROVEN_NOTE) if self._same_demand else "", self._verdicts()],
@@ -139,7 +140,9 @@ class Comparison:
         row = {"Status": entry.status.replace("_", " ")}
         if not (summary := entry.summary):
             return row
-        row[f"Cost, {self.currency} a year" if self.currency else "Cost a year"] = number(summary["cost"]["total"])
+        row[f"Cost, {self.currency} {self._period}" if self.currency else f"Cost {self._period}"] = number(
+            summary["cost"]["total"]
+        )
         if differences:
             change, unproven = self._change(summary)
             is_first = entry.label == self._planned[0][0]
@@ -172,7 +175,7 @@ class Comparison:
             }
             for _, each in self._planned
         )
-        scale, unit = money_unit(costs.abs().max(axis=None), self.currency)
+        scale, unit = money_unit(costs.abs().max(axis=None), self.currency, self._period)
         title = f"Cost, less that of “{self._planned[0][0]}”. A whisker reaches down to each run’s bound"
         return by_rows(title, costs.index, unit).add_scatter(
             x=(costs["change"] / scale).tolist(),

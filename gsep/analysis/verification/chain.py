@@ -67,12 +67,14 @@ class _Assets:
 
     def stated(self, size: str) -> np.ndarray:
         tables = (plan.capacity[plan.capacity["kind"] == self.kind] for plan in self.plans.values())
-        return np.array(
-            [each.reindex(index=self.names, columns=[size], fill_value=0.0)[size] for each in tables], float
-        )
+        return np.array([_amounts(each, self.names, size) for each in tables], float)
 
     def of_economics(self, name: str) -> np.ndarray:
         return column([planner.economics for planner in self.planners.values()], name)[:, None]
+
+
+def _amounts(capacity: pd.DataFrame, names: list[str], size: str) -> pd.Series:
+    return capacity.filter([size]).reindex(index=names, columns=[size], fill_value=0.0)[size]
 
 
 def _check_vintages(assets: _Assets, size: str, log: Log) -> np.ndarray:
@@ -174,8 +176,8 @@ def _check_other_capacities(whole: PathwayPlan, log: Log) -> None:
             built = first.setdefault((kind, size, name, built_in), amount if built_in == year else 0.0)
             log.check("what is built stands", [max(-amount, amount - built)], [f"{year}, {name}"], unit="units")
         for (kind, size, name), amount in table["amount"].groupby(level=[0, 1, 2]).sum().items():
-            rows = plan.capacity[plan.capacity["kind"] == kind].reindex(index=[name], columns=[size], fill_value=0.0)
-            log.equal("vintages", rows[size], amount, [f"{year}, {name}"], unit="units")
+            rows = _amounts(plan.capacity[plan.capacity["kind"] == kind], [name], size)
+            log.equal("vintages", rows, amount, [f"{year}, {name}"], unit="units")
     if names:
         log.notes.append(f"The lifetimes and prices of what is built of {listed(sorted(names))} are taken as given.")
 
