@@ -15,7 +15,8 @@ from scipy.sparse.linalg import splu
 from gsep.errors import InputError
 from gsep.model.algebra import incidence
 
-_MOST_DENSE_BUSES = 300  # up to here, a product with the whole PTDF is faster than a sparse solve
+_MOST_DENSE_BUSES = 700  # up to here, a product with the whole PTDF is faster than a sparse solve
+_SPARSE_SHARE = 0.04  # of the injections: if fewer are not 0, a sparse product is the faster
 _ROUNDING = 1e-10
 _known: weakref.WeakValueDictionary[tuple[object, ...], Topology] = weakref.WeakValueDictionary()
 
@@ -55,7 +56,8 @@ class Topology:
 
     def flows_mw(self, injection_mw: np.ndarray) -> np.ndarray:
         if len(self.island) <= _MOST_DENSE_BUSES:
-            return np.asarray(injection_mw @ self._whole_ptdf.T)
+            is_sparse = np.count_nonzero(injection_mw) < _SPARSE_SHARE * injection_mw.size
+            return np.asarray((sp.csr_array(injection_mw) if is_sparse else injection_mw) @ self._ptdf_by_bus)
         flow_per_angle, lu = self._factorised
         return np.asarray(flow_per_angle @ lu.solve(injection_mw[:, self._others].T)).T
 
@@ -66,6 +68,10 @@ class Topology:
     @cached_property
     def _whole_ptdf(self) -> np.ndarray:
         return self._solved_ptdf(sp.eye_array(len(self._starts), format="csr"))
+
+    @cached_property
+    def _ptdf_by_bus(self) -> np.ndarray:
+        return np.ascontiguousarray(self._whole_ptdf.T)
 
     def _solved_ptdf(self, weights: sp.csr_array) -> np.ndarray:
         factors = np.zeros((weights.shape[0], len(self.island)))

@@ -77,7 +77,7 @@ def _pool_downwards(m: Model, zone: np.ndarray | None) -> list[Pool]:
     # solver never sees the variables and rows for the rest.
     responders, largest_hz = m.once(Outages).responders, m.once(Outages).rules.max_deviation_hz
     names, governors = responders.keys, np.arange(responders.governor_count)
-    share = np.zeros(len(names))
+    share = np.full(len(names), float(m.once(Outages).opens_lines.any()))  # stores mostly do relieve lines
     share[governors] = np.minimum(1, responders.gain_per_mw * largest_hz)
     sure_mw, further_mw = times(share, responders.down_mw), m.variable("further_down_mw", over=names)
     m.require("down_within_room", further_mw <= times(1 - share, responders.down_mw), over=names, lazy=True)

@@ -21,16 +21,15 @@ class Factors:
         self._grid = grid
         self._opened = opened = parts.opened
         self._line, self._start, self._end = opened.indices, grid.from_bus[opened.indices], grid.to_bus[opened.indices]
-        self._of_part = incidence(opened.tocoo().row, len(parts)).T.tocsr()
-        self._across = incidence(self._start, len(grid.buses)) - incidence(self._end, len(grid.buses))
-        self._opening = incidence(self._line, len(grid.lines))
+        self._on_opened = grid.ptdf(incidence(self._line, len(grid.lines)))  # openings by buses
         spans = zip(opened.indptr, opened.indptr[1:], parts.splits, parts.events, strict=False)
         gains = [self._gain(slice(first, end), splits, name) for first, end, splits, name in spans if end > first]
-        self._gains = sp.csr_array(sp.block_diag(gains) if gains else (0, 0))
+        self._gains = sp.coo_array(sp.block_diag(gains) if gains else (0, 0))
+        self._of_part = incidence(opened.tocoo().row[self._gains.row], len(parts)).T.tocsr()
 
     def _gain(self, own: slice, splits: int, event: str) -> np.ndarray:
         """The transfers for 1 MW on each of the lines that an event opens."""
-        factors, share = self._grid.ptdf(self._opening[own]), self._opened.data[own]
+        factors, share = self._on_opened[own], self._opened.data[own]
         across = factors[:, self._start[own]] - factors[:, self._end[own]]
         left, values, right = np.linalg.svd(np.eye(len(share)) - share[:, None] * across)
         rank = len(share) - splits
@@ -38,26 +37,29 @@ class Factors:
             raise InputError(f"After {event!r}, negative reactances cancel others, so flows are not determined.")
         return np.asarray((right[:rank].T / values[:rank]) @ left[:, :rank].T * share)
 
+    def _transfers(self, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each with a position among the parts, the opening that it crosses, the one that causes it, and its gain."""
+        state, entry = self._of_part[parts].nonzero()
+        return state, self._gains.row[entry], self._gains.col[entry], self._gains.data[entry]
+
     def flows_mw(self, parts: np.ndarray, change_mw: np.ndarray) -> np.ndarray:
         """States by lines: how flows move for a change by bus. Changes add up, and must balance in the end."""
-        flows_mw = self._grid.flows_of(change_mw)
         if self._line.size:
-            state, opening = self._of_part[parts].nonzero()
-            on_opened = flows_mw[state, self._line[opening]]
-            opened = sp.csr_array((on_opened, (state, opening)), shape=(len(parts), len(self._line)))
-            moved = np.unique(state)
-            flows_mw[moved] += self._grid.flows_of((opened[moved] @ self._gains.T @ self._across).toarray())
-        return flows_mw
+            state, crossed, cause, gain = self._transfers(parts)
+            transfer_mw = gain * np.einsum("sb,sb->s", change_mw[state], self._on_opened[cause])
+            change_mw = change_mw.copy()
+            np.add.at(change_mw, (state, self._start[crossed]), transfer_mw)
+            np.add.at(change_mw, (state, self._end[crossed]), -transfer_mw)
+        return self._grid.flows_of(change_mw)
 
     def at_buses(self, parts: np.ndarray, weights: sp.csr_array) -> np.ndarray:
         """States by buses: how a weighted sum of flows moves for 1 MW more at the bus."""
         factors = self._grid.ptdf(weights)
         if self._line.size:
-            state, opening = self._of_part[parts].nonzero()
-            across = factors[state, self._start[opening]] - factors[state, self._end[opening]]
-            moved = sp.csr_array((across, (state, opening)), shape=(len(parts), len(self._line))) @ self._gains
-            factors += self._grid.ptdf(moved @ self._opening)
-        return np.asarray(factors)
+            state, crossed, cause, gain = self._transfers(parts)
+            across = factors[state, self._start[crossed]] - factors[state, self._end[crossed]]
+            factors += sp.csr_array((gain * across, (state, cause)), (len(parts), len(self._line))) @ self._on_opened
+        return factors
 
     def gone(self, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions among these parts, and the lines, of all that is wholly open."""

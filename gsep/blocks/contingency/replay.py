@@ -14,11 +14,11 @@ import scipy.sparse as sp
 from gsep.modelling import NEGLIGIBLE_MW, incidence
 
 from .outages import States
-from .redispatch import OVERLOAD_MW, Choices, redispatch
+from .redispatch import OVERLOAD_MW, Choices, redispatch, worst_overloads
 from .trial import Trial
 
 _NEARLY_FULL = 0.9  # of a line's rating
-ENTRIES_AT_ONCE = 400_000  # states × buses and lines; bounds the memory of a replay
+ENTRIES_AT_ONCE = 2_000_000  # states × buses and lines; bounds the memory of a replay
 _COST_SCALE, _LEAST_WEIGHT, _STORAGE_WEIGHT, _GOVERNOR_WEIGHT = 1e2, 1e-1, 1e-3, 1e-5
 
 
@@ -43,11 +43,13 @@ def replay(trial: Trial) -> Outcomes:
     outcomes, buses, lines = _without_lines(trial, states), len(outages.grid.buses), len(outages.grid.lines)
     if (limited := np.flatnonzero(outages.is_limited[states.part])).size:
         screened = (_loading(trial, outcomes, limited[rows]) for rows in batches(len(limited), buses + lines))
-        overloaded = sp.vstack([sp.csr_array(flow > rating + OVERLOAD_MW) for flow, rating in screened], format="csr")
+        overloaded = sp.vstack(
+            [sp.csr_array(worst_overloads(flow - rating)) for flow, rating in screened], format="csr"
+        )
         congested = np.flatnonzero(np.diff(overloaded.indptr))
         watched = [
             _within_lines(trial, outcomes, limited[congested[rows]], overloaded[congested[rows]].toarray())
-            for rows in batches(len(congested), 16 * buses)
+            for rows in batches(len(congested), (4 + min(2 * trial.governors.stop, 30)) * buses)
         ]
         if watched:
             outcomes = replace(
