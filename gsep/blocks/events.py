@@ -20,6 +20,10 @@ class EventBlock(Block):
     name: str = "events"
     splits_by_day = keeps_own_tables = True
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Event.grouped(self.events)
+
     def declare(self, m: Model) -> None:
         for row in self.events:
             m.publish(row)

@@ -51,9 +51,33 @@ class Event(Checked, Ledger):
             raise InputError(Problem(text, cure, column=(*given, "unit")[0]))
 
     @property
+    def name(self) -> str:
+        """That of its event."""
+        return self.event
+
+    @staticmethod
+    def grouped(rows: Sequence[Event]) -> dict[str, list[Event]]:
+        """The rows of each event. Raises unless it has one rate, and loses each thing once."""
+        groups: dict[str, list[Event]] = defaultdict(list)
+        for row in rows:
+            groups[row.event].append(row)
+        if problems := [problem for event, own in groups.items() for problem in _faults(event, own)]:
+            raise InputError(*problems)
+        return dict(groups)
+
+    @property
     def member(self) -> tuple[str, str]:
         """The column that says what is lost, and the name in it."""
         return next((kind, getattr(self, kind)) for kind in _NOUNS if getattr(self, kind) is not None)
+
+
+def _faults(event: str, rows: list[Event]) -> Iterator[Problem]:
+    if len(rates := {row.trips_per_year for row in rows} - {None}) != 1:
+        text = f"Event {event!r}: {'its rates differ' if rates else 'it has no rate'}."
+        yield Problem(text, "Give trips_per_year on one of its rows.", column="trips_per_year")
+    for (kind, name), count in Counter(row.member for row in rows).items():
+        if count > 1:
+            yield Problem(f"Event {event!r}: it loses {name!r} twice.", "Keep one row, with the whole share.", column=kind)
 
 
 class _Place(NamedTuple):
@@ -232,9 +256,7 @@ class _Stock:
         return infeed_mw, drawn_mw, np.array(is_drawn, dtype=bool)
 
     def events(self, m: Model) -> list[_Event]:
-        rows: dict[str, list[Event]] = defaultdict(list)
-        for row in m.find(Event):
-            rows[row.event].append(row)
+        rows = Event.grouped(m.find(Event))
         if repeated := [key for key, count in Counter(each.name for each in self._trips).items() if count > 1]:
             what = "unit that can trip (see the `key` of m.may_trip)"
             raise InputError(f"More than one {what} is called {listed(repeated)}. Give each its own name.")
@@ -258,15 +280,10 @@ class _Stock:
 
         if is_a_unit:
             yield problem("has the name of a unit that can trip", "Rename the event.", "event")
-        if len(rates := {row.trips_per_year for row in rows} - {None}) != 1:
-            text = "has rates that differ" if rates else "has no rate"
-            yield problem(text, "Give trips_per_year on one of its rows.", "trips_per_year")
-        for (kind, name), count in Counter(row.member for row in rows).items():
+        for kind, name in (row.member for row in rows):
             if (kind, name) not in self.places:
                 known = [each for its_kind, each in self.places if its_kind == kind]
                 yield problem(f"loses {name!r}, but there is no {_NOUNS[kind]} {name!r}", suggest(name, known), kind)
-            elif count > 1:
-                yield problem(f"loses {name!r} twice", "Keep one row, with the whole share.", kind)
 
 
 def _parts_left(event: _Event, grid: Grid, stock: _Stock) -> Iterator[_Part]:

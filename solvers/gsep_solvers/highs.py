@@ -57,6 +57,10 @@ class Highs:
             self._set(solver="ipm" if is_large and not self._is_warm else "choose")
         is_believed = self._is_milp or self._limits.believes_infeasible
         status, conclusive = self._run(), _CONCLUSIVE if is_believed else (_Model.kOptimal, *_STOPPED)
+        if status == _Model.kUnknown and (basis := self.basis):  # mostly rounding, which fresh factors are free of
+            highs.clearSolver()
+            self.basis = basis
+            status = self._run()
         # A warm start can end in doubt, or call a feasible LP infeasible; and presolve cannot tell that from unbounded.
         for options in ({"solver": "choose"}, {"presolve": "off"}, {"presolve": "choose", "solver": "ipm"}):
             if status not in conclusive:

@@ -3,6 +3,7 @@
 - A row on one column becomes a bound.
 - A lazy row stays out until it is violated, and a column stays out, at 0, while none of its rows is in.
 - Dependent columns stay out, with the equalities that determine them. Their bounds and other rows are lazy.
+  Those rows are dense, so if very many are needed, the columns come back.
 - A cone is replaced by tangent planes, added until it holds.
 
 All this lives on warm starts. A solver without them gets the whole program each time, and so does the one to which
@@ -194,7 +195,7 @@ class LazySolver:
             self.scale = scale
 
     def _start_afresh(self, elimination: Elimination | None) -> None:
-        self._elimination, self._has_news = elimination, True
+        self._elimination, self._has_news, self._entries_in = elimination, True, 0
         self._rows_in = self._columns_in = _NONE
         self._lp = self._basis = None
 
@@ -222,6 +223,9 @@ class LazySolver:
     def _solve_lazily(self, sides: _Sides, limits: Limits) -> Solved:
         lp, per_group, box = self._load(sides), 2, math.inf
         while True:
+            if self._elimination and self._entries_in > self._elimination.most_entries:
+                self._start_afresh(None)
+                lp = self._load(sides)
             found = lp.solve(limits)
             if found.status is Status.UNBOUNDED and self._elimination:
                 self._start_afresh(None)  # with all their bounds in, the dependent columns would fill the matrix
@@ -360,6 +364,7 @@ class LazySolver:
         columns = np.flatnonzero(needed)
         self._columns_in = np.concatenate([self._columns_in, columns], dtype=np.int32)
         self._rows_in = np.concatenate([self._rows_in, rows], dtype=np.int32)
+        self._entries_in += matrix.nnz
         if self._lp and (rows.size or columns.size):
             bounds = sides.lower[columns], sides.upper[columns]
             self._lp.add(self.columns.cost[columns], bounds, matrix[:, self._columns_in], self._row_sides(rows, sides))

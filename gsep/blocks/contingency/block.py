@@ -151,12 +151,13 @@ def _refinements(m: Model, trial: Trial, outcomes: Outcomes) -> dict[str, Any]:
     shed_weight, surplus_weight = outages.weights
     booked = shed_weight * m.value(cover.shed_mw) + surplus_weight * m.value(cover.surplus_mw)
     booked = booked[states.step, states.part]
-    understated = shed_weight * outcomes.shed_mw + surplus_weight * outcomes.surplus_mw > booked + UNDERSTATED_MW
+    excess_mw = shed_weight * outcomes.shed_mw + surplus_weight * outcomes.surplus_mw - booked
+    understated = excess_mw > UNDERSTATED_MW
     ways: dict[str, Any] = {}
     if understated.any():
         watched = outcomes.watched[np.flatnonzero(understated)]
         known = {"states": states[understated], "watched": watched, "booked": booked[understated]}
-        ways["tighten"] = partial(add_cuts, cover=cover, trial=trial, **known)
+        ways["tighten"] = partial(add_cuts, cover=cover, trial=trial, excess_mw=excess_mw[understated], **known)
     # The cuts are exact but for governors behind full lines.
     if outages.is_limited.any() and outages.responders.governor_count and (understated.any() or m.find(Pinned)):
         found = {"outcomes": outcomes, "understated": understated, "earlier": m.find(Pinned)}

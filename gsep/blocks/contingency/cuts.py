@@ -26,17 +26,29 @@ from .replay import batches, choices_in
 from .trial import Trial
 
 UNDERSTATED_MW = 2e-5
+_CUTS_PER_STEP = 100
 
 
-def add_cuts(m: Model, cover: Cover, trial: Trial, states: States, watched: sp.csr_array, booked: np.ndarray) -> None:
-    """Add a row for each of these states whose relaxed cost is above the `booked` one."""
-    found = [
-        _relax(trial, states[rows], watched[rows].toarray() > 0)
-        for rows in batches(len(states), 4 * len(trial.outages.grid.buses))
-    ]
-    costs, prices, line_prices = zip(*found, strict=True)
-    if (cut := np.flatnonzero(np.concatenate(costs) > booked + UNDERSTATED_MW)).size:
-        _write_rows(m, cover, states[cut], np.vstack(prices)[cut], sp.vstack(line_prices, format="csr")[cut])
+def add_cuts(
+    m: Model, cover: Cover, trial: Trial, states: States, watched: sp.csr_array, booked: np.ndarray, excess_mw: np.ndarray
+) -> None:
+    """Add a row for those states whose relaxed cost is above the `booked` one, and whose true one is so by `excess_mw`.
+
+    What mends the worst of a step mends most of the others, so those wait for as long as the worst give rows.
+    """
+    order = np.lexsort((-excess_mw * trial.outages.parts.trips_per_hour[states.part], states.step))
+    turn = (np.arange(len(order)) - np.searchsorted(states.step[order], states.step[order])) // _CUTS_PER_STEP
+    has_cut, cuts = np.zeros(len(m.steps), dtype=bool), []
+    for number in range(turn.max() + 1):
+        waiting = order[(turn == number) & ~has_cut[states.step[order]]]
+        for rows in (waiting[each] for each in batches(len(waiting), 4 * len(trial.outages.grid.buses))):
+            costs, prices, line_prices = _relax(trial, states[rows], watched[rows].toarray() > 0)
+            if (cut := np.flatnonzero(costs > booked[rows] + UNDERSTATED_MW)).size:
+                cuts.append((rows[cut], prices[cut], line_prices[cut]))
+                has_cut[states.step[rows[cut]]] = True
+    if cuts:
+        chosen, at_buses, on_lines = zip(*cuts, strict=True)
+        _write_rows(m, cover, states[np.concatenate(chosen)], np.vstack(at_buses), sp.vstack(on_lines, format="csr"))
 
 
 def _relax(trial: Trial, states: States, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray, sp.csr_array]:
