@@ -22,6 +22,7 @@ GROUPS = [
     "frequency",
     "planning",
     "pathways",
+    "events",
 ]
 NOT_TABLES = {"why", "settings", "encoding", "args", "also", "expect", "exit", "mentions"}
 RUNS = [

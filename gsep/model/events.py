@@ -77,7 +77,9 @@ def _faults(event: str, rows: list[Event]) -> Iterator[Problem]:
         yield Problem(text, "Give trips_per_year on one of its rows.", column="trips_per_year")
     for (kind, name), count in Counter(row.member for row in rows).items():
         if count > 1:
-            yield Problem(f"Event {event!r}: it loses {name!r} twice.", "Keep one row, with the whole share.", column=kind)
+            yield Problem(
+                f"Event {event!r}: it loses {name!r} twice.", "Keep one row, with the whole share.", column=kind
+            )
 
 
 class _Place(NamedTuple):

@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import replace
 
+import networkx
 import pandas as pd
 
 import gsep
@@ -42,6 +43,39 @@ def secured_against(network, lines, outages=PREVENTIVE):
 def scigrid_with_every_line(bench):
     network = scigrid(bench.data / "scigrid-de/network")
     return secured_against(network, network.lines.index, gsep.ContingencyBlock(nominal_hz=50, unserved_cost=10_000))
+
+
+def scigrid_to_secure(bench, count):
+    """With shed at 10,000, so that it has a plan, and some lines spread over those that are no bridge."""
+    network = scigrid(bench.data / "scigrid-de/network")
+    with quiet_pypsa():
+        load_mw, graph = network.loads_t.p_set, network.graph()
+        shed = {"p_nom": load_mw.max(), "p_max_pu": (load_mw / load_mw.max()).fillna(0), "marginal_cost": 10_000}
+        network.add("Generator", load_mw.columns, suffix=" shed", bus=network.loads.bus[load_mw.columns], **shed)
+    bridges = set(map(frozenset, networkx.bridges(graph)))
+    lines = [line.Index for line in network.lines.itertuples() if {line.bus0, line.bus1} not in bridges]
+    return network, [lines[number * len(lines) // count] for number in range(count)]
+
+
+def preventive_scigrid(bench, count):
+    return secured_against(*scigrid_to_secure(bench, count))
+
+
+def preventive_scigrid_by_pypsa(count):
+    def prepare(bench):
+        network, lines = scigrid_to_secure(bench, count)
+
+        def solve():
+            options = {"threads": os.cpu_count(), "output_flag": False}
+            with quiet_pypsa():
+                network.optimize.optimize_security_constrained(
+                    branch_outages=lines, solver_name="highs", solver_options=options, io_api="direct", set_names=False
+                )
+            return network.objective
+
+        return solve
+
+    return prepare
 
 
 def rts_with_every_line(bench):

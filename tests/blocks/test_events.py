@@ -7,7 +7,7 @@ import pytest
 
 import gsep
 from gsep.modelling import Infeeds
-from tests.benchmarks.outages import first_hour_of_scigrid, secured_against
+from tests.benchmarks.outages import PREVENTIVE, first_hour_of_scigrid, tripping
 from tests.support import run_gsep, shared
 from tests.systems import block, system, unit
 
@@ -62,11 +62,21 @@ def test_the_largest_loss_is_capped_at_either_end_of_a_link(limit_rises, carried
     assert plan.flows["dc"].item() == pytest.approx(carried_mw)
 
 
-@pytest.mark.parametrize(("lines", "cost"), [(2, 339_758.4578), (15, 347_887.0926)])
-def test_scigrid_costs_what_pypsa_s_security_constrained_flow_does(lines, cost):
-    network = first_hour_of_scigrid(shared("data/scigrid-de/network"))
-    plan = secured_against(network, network.lines.index[:lines]).solve(gap=1e-9)
-    assert plan.cost.total == pytest.approx(cost, abs=2e-4)
+@WAYS
+@pytest.mark.parametrize("forbidden", ["unserved_cost", "surplus_cost"])
+def test_what_is_forbidden_is_not_traded_for_what_is_cheap(forbidden, way):
+    lines = [gsep.Line(name, "a", "b", reactance_pu=0.1, capacity_mw=70, trips_per_year=0.01) for name in "xy"]
+    outages = gsep.ContingencyBlock(nominal_hz=50, **{forbidden: math.inf})
+    fleet, network = [unit("A", 200, 10), unit("B", 200, 50, "b")], gsep.NetworkBlock(["a", "b"], lines)
+    plan = system({"b": [100]}, fleet, network, outages).solve(**way)
+    assert (plan.status, plan.cost.total) == ("optimal", pytest.approx(70 * 10 + 30 * 50))
+
+
+def test_scigrid_costs_what_pypsa_s_security_constrained_flow_does():
+    planner = gsep.from_pypsa(first_hour_of_scigrid(shared("data/scigrid-de/network"))).planner.adding(PREVENTIVE)
+    for last, cost in ((2, 339_758.4578), (15, 347_887.0926)):
+        plan = tripping(planner, {str(line): 1 for line in range(1, last + 1)}).solve(gap=1e-9)
+        assert plan.cost.total == pytest.approx(cost, abs=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +90,7 @@ def test_scigrid_costs_what_pypsa_s_security_constrained_flow_does(lines, cost):
         ("e,,A,,,", ["row 2, column trips_per_year", "no rate"]),
         ("e,1,A,,,\ne,2,B,,,", ["row 3, column trips_per_year", "differ"]),
         ("e,1,A,,,0.5\ne,,A,,,0.5", ["row 3, column unit", "twice"]),
-        ("e,1,A,,,30", ["row 2, column share", "at most 1"]),
+        ("e,1,A,,,30", ["row 2, column share", "write 0.3"]),
         ("e,1,A,,,\nB,1,A,,,", ["column event", "Event 'B'", "Rename"]),
     ],
 )

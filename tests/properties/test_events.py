@@ -42,7 +42,9 @@ def rebuilt_flows_mw(grid, lost, injection_mw):
 @given(grids(limits=[False]).filter(lambda grid: not all(line.controllable for line in grid.lines)))
 def test_flows_by_distribution_factors_are_those_of_the_network_that_is_left(grid):
     grid, seen = replace(grid, lines=tuple(replace(line, trips_per_year=1) for line in grid.lines)), []
-    grid.planner.adding(block("couple")(lambda m: seen.append((m.once(modelling.Grid), m.once(modelling.Parts))))).to_cvxpy()
+    grid.planner.adding(
+        block("couple")(lambda m: seen.append((m.once(modelling.Grid), m.once(modelling.Parts))))
+    ).to_cvxpy()
     network, parts = seen[0]
     factors, random = Factors(network, parts), np.random.default_rng(0)
     for part, (event, inside) in enumerate(zip(parts.events, parts.contains, strict=True)):

@@ -28,7 +28,7 @@ from gsep.modelling import (
 )
 
 from .compact import Cover, write_compact, write_cover
-from .cuts import UNDERSTATED_MW, add_cuts
+from .cuts import UNDERSTATED_MW, add_cuts, understatements
 from .literal import write_literal
 from .replay import Outcomes, replay
 from .reporting import figures, tables
@@ -148,19 +148,14 @@ def _refinements(m: Model, trial: Trial, outcomes: Outcomes) -> dict[str, Any]:
     outages, cover, states = trial.outages, m.find(Cover)[0], outcomes.states
     if m.formulation == "literal" or not (outages.is_limited.any() or outages.metered.size):
         return {}
-    shed_weight, surplus_weight = outages.weights
-    booked = shed_weight * m.value(cover.shed_mw) + surplus_weight * m.value(cover.surplus_mw)
-    booked = booked[states.step, states.part]
-    excess_mw = shed_weight * outcomes.shed_mw + surplus_weight * outcomes.surplus_mw - booked
-    understated = excess_mw > UNDERSTATED_MW
+    found = understatements(m, cover, outages, outcomes)
+    understated = np.any([each.excess_mw > UNDERSTATED_MW for each in found], axis=0)
     ways: dict[str, Any] = {}
     if understated.any():
-        watched = outcomes.watched[np.flatnonzero(understated)]
-        known = {"states": states[understated], "watched": watched, "booked": booked[understated]}
-        ways["tighten"] = partial(add_cuts, cover=cover, trial=trial, excess_mw=excess_mw[understated], **known)
+        ways["tighten"] = partial(add_cuts, cover=cover, trial=trial, outcomes=outcomes, found=found)
     # The cuts are exact but for governors behind full lines.
     if outages.is_limited.any() and outages.responders.governor_count and (understated.any() or m.find(Pinned)):
-        found = {"outcomes": outcomes, "understated": understated, "earlier": m.find(Pinned)}
-        ways["pin"] = partial(add_with_pattern, cover=cover, trial=trial, **found)
+        known = {"outcomes": outcomes, "understated": understated, "earlier": m.find(Pinned)}
+        ways["pin"] = partial(add_with_pattern, cover=cover, trial=trial, **known)
         ways["branch"] = partial(add_with_binaries, cover=cover, states=states[understated])
     return ways

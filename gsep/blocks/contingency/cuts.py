@@ -11,6 +11,7 @@ One such row takes the place of all the state's flows and responses, so the mode
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -22,36 +23,58 @@ from .allowances import allow
 from .compact import Cover
 from .outages import Outages, States
 from .redispatch import redispatch
-from .replay import batches, choices_in
+from .replay import Outcomes, batches, choices_in
 from .trial import Trial
 
 UNDERSTATED_MW = 2e-5
 _CUTS_PER_STEP = 100
+Weights = tuple[float, float]  # of shed and of surplus
 
 
-def add_cuts(
-    m: Model, cover: Cover, trial: Trial, states: States, watched: sp.csr_array, booked: np.ndarray, excess_mw: np.ndarray
-) -> None:
-    """Add a row for those states whose relaxed cost is above the `booked` one, and whose true one is so by `excess_mw`.
+class Understatement(NamedTuple):
+    """For each state, by some weights of shed and surplus: what the model has charged, and how much more is true."""
 
-    What mends the worst of a step mends most of the others, so those wait for as long as the worst give rows.
+    weights: Weights
+    booked_mw: np.ndarray
+    excess_mw: np.ndarray
+
+
+def understatements(m: Model, cover: Cover, outages: Outages, outcomes: Outcomes) -> list[Understatement]:
+    """By the costs, and by what is forbidden alone, since no amount of the other makes up for that."""
+    states, rules = outcomes.states, outages.rules
+    booked_mw = np.array([m.value(mw)[states.step, states.part] for mw in (cover.shed_mw, cover.surplus_mw)])
+    excess_mw = np.array([outcomes.shed_mw, outcomes.surplus_mw]) - booked_mw
+    forbidden = float(math.isinf(rules.unserved_cost)), float(math.isinf(rules.surplus_cost))
+    ways = dict.fromkeys([forbidden] * any(forbidden) + [outages.weights])
+    return [Understatement(weights, weights @ booked_mw, weights @ excess_mw) for weights in ways]
+
+
+def add_cuts(m: Model, cover: Cover, trial: Trial, outcomes: Outcomes, found: list[Understatement]) -> None:
+    """Add rows for understated states whose relaxed cost, too, is above the booked one.
+
+    What mends the worst states of a step mends most others, so those wait for as long as the worst give rows.
     """
-    order = np.lexsort((-excess_mw * trial.outages.parts.trips_per_hour[states.part], states.step))
-    turn = (np.arange(len(order)) - np.searchsorted(states.step[order], states.step[order])) // _CUTS_PER_STEP
-    has_cut, cuts = np.zeros(len(m.steps), dtype=bool), []
-    for number in range(turn.max() + 1):
-        waiting = order[(turn == number) & ~has_cut[states.step[order]]]
-        for rows in (waiting[each] for each in batches(len(waiting), 4 * len(trial.outages.grid.buses))):
-            costs, prices, line_prices = _relax(trial, states[rows], watched[rows].toarray() > 0)
-            if (cut := np.flatnonzero(costs > booked[rows] + UNDERSTATED_MW)).size:
-                cuts.append((rows[cut], prices[cut], line_prices[cut]))
-                has_cut[states.step[rows[cut]]] = True
-    if cuts:
-        chosen, at_buses, on_lines = zip(*cuts, strict=True)
-        _write_rows(m, cover, states[np.concatenate(chosen)], np.vstack(at_buses), sp.vstack(on_lines, format="csr"))
+    states, outages, has_rows = outcomes.states, trial.outages, np.zeros(len(m.steps), dtype=bool)
+    for weights, booked_mw, excess_mw in found:
+        order = np.lexsort((-excess_mw * outages.parts.trips_per_hour[states.part], states.step))
+        order, cuts = order[excess_mw[order] > UNDERSTATED_MW], []
+        turn = (np.arange(len(order)) - np.searchsorted(states.step[order], states.step[order])) // _CUTS_PER_STEP
+        for number in np.unique(turn):
+            waiting = order[(turn == number) & ~has_rows[states.step[order]]]
+            for rows in (waiting[each] for each in batches(len(waiting), 4 * len(outages.grid.buses))):
+                costs, prices, line_prices = _relax(trial, states[rows], outcomes.watched[rows].toarray() > 0, weights)
+                if (cut := np.flatnonzero(costs > booked_mw[rows] + UNDERSTATED_MW)).size:
+                    cuts.append((rows[cut], prices[cut], line_prices[cut]))
+                    has_rows[states.step[rows[cut]]] = True
+        if cuts:
+            chosen, at_buses, on_lines = zip(*cuts, strict=True)
+            duals = np.vstack(at_buses), sp.vstack(on_lines, format="csr")
+            _write_rows(m, cover, states[np.concatenate(chosen)], *duals, weights)
 
 
-def _relax(trial: Trial, states: States, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray, sp.csr_array]:
+def _relax(
+    trial: Trial, states: States, watched: np.ndarray, weights: Weights
+) -> tuple[np.ndarray, np.ndarray, sp.csr_array]:
     """Each state's relaxed cost, with its prices at the buses and on the lines."""
     outages, count = trial.outages, len(states)
     helps = outages.helps[states.part, trial.governors]
@@ -61,19 +84,21 @@ def _relax(trial: Trial, states: States, watched: np.ndarray) -> tuple[np.ndarra
     inside = outages.parts.contains[states.part]
     if not outages.is_limited.any():  # wear alone: a state is a sum
         missing_mw = trial.need_mw(states) - up_mw.sum(axis=1)
-        return outages.weights[0] * missing_mw, outages.weights[0] * inside, sp.csr_array(watched * 0.0)
+        return weights[0] * missing_mw, weights[0] * inside, sp.csr_array(watched * 0.0)
     no_corners = (np.zeros((count, 1, len(outages.grid.buses))), np.zeros((count, 1)))
     moves_mw = (up_mw @ trial.at_bus, down_mw @ trial.at_bus)
-    choices = choices_in(trial, states, no_corners, moves_mw, (0.0, 0.0, *outages.weights), watched)
+    choices = choices_in(trial, states, no_corners, moves_mw, (0.0, 0.0, *weights), watched)
     found = redispatch(choices, np.arange(count), np.ones((count, 1), dtype=bool))
     line_prices = sp.csr_array(found.line_prices)
     prices = (found.balance_price[:, None] - outages.factors.at_buses(states.part, line_prices)) * inside
     return found.cost, np.where(np.abs(prices) < 1e-9, 0, prices), line_prices
 
 
-def _write_rows(m: Model, cover: Cover, states: States, prices: np.ndarray, line_prices: sp.csr_array) -> None:
+def _write_rows(
+    m: Model, cover: Cover, states: States, prices: np.ndarray, line_prices: sp.csr_array, weights: Weights
+) -> None:
     outages, step, part = m.once(Outages), states.step, states.part
-    (shed_weight, surplus_weight), parts, bus = outages.weights, outages.parts, outages.responders.bus
+    (shed_weight, surplus_weight), parts, bus = weights, outages.parts, outages.responders.bus
     up_price, down_price = np.maximum(prices, 0), np.maximum(-prices, 0)
     lost_share = outages.lost_share[part].toarray()
     withheld = lost_share.copy()  # of what the pools count
