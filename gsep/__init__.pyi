@@ -4,6 +4,7 @@ from .analysis.alternatives import alternative as alternative
 from .analysis.compare import out_of_sample as out_of_sample
 from .analysis.revenues import revenues as revenues
 from .analysis.sampling import sample_outages as sample_outages
+from .analysis.securing import secure as secure
 from .analysis.study import read_study as read_study
 from .analysis.study import run_study as run_study
 from .analysis.sweep import read_sweep as read_sweep

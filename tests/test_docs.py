@@ -34,7 +34,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             exec(compile(code, str(page), "exec"), vars(script))
         else:
             run = run_gsep(*shlex.split(code, comments=True)[1:])
-            assert run.exit_code == 0, f"{code}\n{run.stderr}"
+            stated = re.search(r"# exits with (\d+)", code)
+            assert run.exit_code == (int(stated[1]) if stated else 0), f"{code}\n{run.stderr}"
 
 
 @by_path(PAGES)

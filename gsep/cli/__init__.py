@@ -9,7 +9,21 @@ from typing import Annotated
 
 import typer
 
-from gsep.cli import adequacy, check, export, importing, new, reduce, report, sample, solve, study, sweep, verify
+from gsep.cli import (
+    adequacy,
+    check,
+    export,
+    importing,
+    new,
+    reduce,
+    report,
+    sample,
+    secure,
+    solve,
+    study,
+    sweep,
+    verify,
+)
 from gsep.cli.console import BAD_INPUT, INTERRUPTED, NO_PLAN, complain, outliving_its_readers
 from gsep.errors import InputError, SolveError
 
@@ -34,7 +48,7 @@ def _take_common_options(
     """Typer acts on them before any command runs."""
 
 
-for _command in (solve, check, new, verify, report, reduce, sample, adequacy, sweep, study, importing, export):
+for _command in (solve, check, new, verify, secure, report, reduce, sample, adequacy, sweep, study, importing, export):
     _command.register(app)
 
 

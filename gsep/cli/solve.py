@@ -117,7 +117,7 @@ def solve(
             )
         raise
     if out:
-        _save(plan, out)
+        save(plan, out)
     warn(*(text for text in plan.warnings if text not in planner.warnings))
     if as_json:
         print(json.dumps(plan.summary))
@@ -162,7 +162,7 @@ def _alternative(
     return partial(alternative, planner, minimise=minimise, maximise=maximise, within=share)
 
 
-def _save(plan: Plan | PathwayPlan, folder: Path) -> None:
+def save(plan: Plan | PathwayPlan, folder: Path) -> None:
     """A plan may have taken hours. If its folder fails, it goes to a temporary one, or else at least to the screen."""
     from gsep.case.results import write_result
     from gsep.cli.summary import print_summary

@@ -26,7 +26,7 @@ def print_summary(plan: Plan | PathwayPlan) -> None:
         print_pathway(plan)
         return
     out.print(plan.planner.name or "Plan", style="bold", soft_wrap=True)
-    out.print(_status(plan), end="\n\n", soft_wrap=True)
+    out.print(status(plan), end="\n\n", soft_wrap=True)
     print_table(_capacities(plan), "Capacity")
     costs = pd.Series({**labelled_costs(plan.summary), "total": plan.cost.total}).rename_axis("term")
     print_table(costs.map(_money).to_frame(f"{plan.planner.economics.currency or ''} a year".strip()), "Cost")
@@ -65,7 +65,7 @@ def _money(amount: float, plan: Plan | None = None) -> str:
     return in_currency(digits, plan.planner.economics.currency if plan else None)
 
 
-def _status(plan: Plan) -> str:
+def status(plan: Plan) -> str:
     how = f"{plan.solver}, {plan.method}, {plan.seconds:.1f} s"
     proof = (
         f"no plan costs less than {_money(plan.bound, plan)}, a gap of {plan.gap:.4%}"

@@ -16,6 +16,7 @@ from gsep.assets import Generator, Store
 from gsep.fields import column
 from gsep.horizon import STEP_KEYS
 from gsep.plan import Plan
+from gsep.report.placement import locate, place
 from gsep.selection import records_of
 
 FULL_PERCENT = 99.9
@@ -89,6 +90,22 @@ class Amounts(System):
             "is_link": lines.is_link,
         }
         return pd.DataFrame(columns, pd.Index(lines.names, dtype=str))
+
+    @cached_property
+    def degrees(self) -> np.ndarray | None:
+        """Each bus's latitude and longitude, or NaN. None unless the case gives at least two places."""
+        given = {
+            each.name: (each.latitude, each.longitude) for each in records_of(self.plan.planner.blocks, "locations")
+        }
+        places = {given[bus] for bus in self.buses if bus in given}
+        return np.array([given.get(bus, (np.nan, np.nan)) for bus in self.buses]) if len(places) > 1 else None
+
+    @cached_property
+    def bus_xy(self) -> np.ndarray:
+        ends = self.from_bus, self.to_bus
+        return (place(len(self.buses), *ends) if self.degrees is None else locate(self.degrees, *ends)).astype(
+            np.float32
+        )
 
     @cached_property
     def shedding_states(self) -> pd.DataFrame:

@@ -1,6 +1,9 @@
-"""The map of the network, with the loading of its lines."""
+"""Maps of the network, and that of the loading of its lines."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -8,10 +11,9 @@ import plotly.graph_objects as go
 from gsep.report.amounts import FULL_PERCENT, Amounts
 from gsep.report.colours import ALARM, INK, SLATE
 from gsep.report.drawing import figure, plain, short
-from gsep.report.placement import place
 from gsep.wording import number
 
-# Each class of line: the least peak loading, its name, colour and width. Width repeats what colour says.
+# Each class of line: the least loading, its name, colour and width. Width repeats what colour says.
 _CLASSES = (
     (0, "under 50%", "#B4C2CE", 1.5),
     (50, "50 to 80%", "#7F9BB3", 2.5),
@@ -21,58 +23,86 @@ _CLASSES = (
 _MOST_LABELLED_BUSES = 40
 
 
+class Map:
+    """A chart of the network, drawn layer by layer. A large one has finer marks, and no labels."""
+
+    def __init__(self, amounts: Amounts, title: str) -> None:
+        self._amounts, self._is_small = amounts, len(amounts.buses) <= _MOST_LABELLED_BUSES
+        self._scale, self.xy = 1 if self._is_small else 0.55, amounts.bus_xy
+        self._starts, self._ends = self.xy[amounts.from_bus], self.xy[amounts.to_bus]
+        self.middles = (self._starts + self._ends) / 2
+        self.chart = figure(title, height=420 if self._is_small else 640)
+        self.chart.update_xaxes(visible=False).update_yaxes(visible=False, scaleanchor="x")
+        self.chart.update_layout(margin={"b": 24, "l": 24, "r": 24})
+
+    def add_lines(self, members: np.ndarray, name: str, style: dict[str, Any]) -> None:
+        if members.any():
+            x, y = np.stack([self._starts, self._ends, self._starts * np.nan], axis=1)[members].reshape(-1, 2).T
+            style = style | {"width": style["width"] * self._scale}
+            self.chart.add_scatter(x=x, y=y, mode="lines", line=style, name=name, hoverinfo="skip")
+
+    def add_loading(self, percent: np.ndarray, classes: Sequence[tuple[float, str, str, float]]) -> None:
+        """A line whose loading is NaN is left out."""
+        kind = np.where(np.isnan(percent), -1, np.searchsorted([each[0] for each in classes], percent, "right") - 1)
+        for position, (_, name, colour, width) in enumerate(classes):
+            for is_link in (False, True):
+                style = {"color": colour, "width": width, "dash": "dash" if is_link else "solid"}
+                members = (kind == position) & (self._amounts.lines.is_link == is_link)
+                self.add_lines(members, f"link, {name}" if is_link else name, style)
+
+    def add_marks(self, xy: np.ndarray, name: str, style: dict[str, Any], *, is_scaled: bool = True) -> None:
+        if len(xy):
+            style = style | {"size": style["size"] * (self._scale if is_scaled else 1)}
+            self.chart.add_scatter(
+                x=xy[:, 0], y=xy[:, 1], mode="markers", marker=style, name=name, hoverinfo="skip", cliponaxis=False
+            )
+
+    def add_hints(self, of_lines: list[str]) -> None:
+        (x, y), hidden = self.middles.T, {"opacity": 0, "color": SLATE}
+        self.chart.add_scatter(
+            x=x, y=y, mode="markers", marker=hidden, hovertext=of_lines, hoverinfo="text", showlegend=False
+        )
+
+    def add_buses(self, mw: np.ndarray, what: str) -> None:
+        is_small, buses, mw = self._is_small, self._amounts.buses, mw.clip(min=0)
+        self.chart.add_scatter(
+            x=self.xy[:, 0],
+            y=self.xy[:, 1],
+            mode="markers+text" if is_small else "markers",
+            name=f"bus, by {what}",
+            marker={
+                "size": np.sqrt(mw / (mw.max() or 1)) * (22 if is_small else 7) + (8 if is_small else 2),
+                "color": "white",
+                "opacity": 1,
+                "line": {"color": INK, "width": 1.5 if is_small else 0.5},
+            },
+            text=[short(bus) for bus in buses] if is_small else None,
+            textposition=np.where(self.xy[:, 1] >= 0, "top center", "bottom center").tolist() if is_small else None,
+            textfont={"weight": 600, "size": 13, "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white"},
+            cliponaxis=False,
+            hovertext=[f"{plain(bus)}<br>{what} {number(each)} MW" for bus, each in zip(buses, mw, strict=True)],
+            hoverinfo="text",
+        )
+
+
+def placing(amounts: Amounts) -> str:
+    if amounts.degrees is None:
+        return "The map follows the connections, not geography."
+    lacking = int(np.isnan(amounts.degrees[:, 0]).sum())
+    return "Buses stand at their coordinates" + (f", but for {lacking:,} that have none." if lacking else ".")
+
+
 def network_map(amounts: Amounts) -> go.Figure:
-    lines, is_small = amounts.loading, len(amounts.buses) <= _MOST_LABELLED_BUSES
-    xy = place(len(amounts.buses), amounts.from_bus, amounts.to_bus).astype(np.float32)
-    starts, ends, scale = xy[amounts.from_bus], xy[amounts.to_bus], 1 if is_small else 0.55
-    chart = figure("The network, by each line’s peak flow as a share of its rating", height=420 if is_small else 640)
-
-    kind = np.searchsorted([least for least, *_ in _CLASSES], lines["peak_percent"], side="right") - 1
-    for position, (_, name, colour, width) in enumerate(_CLASSES):
-        for is_link in (False, True):
-            if (members := ((kind == position) & (lines["is_link"] == is_link)).to_numpy()).any():
-                x, y = np.stack([starts, ends, starts * np.nan], axis=1)[members].reshape(-1, 2).T
-                style = {"color": colour, "width": width * scale, "dash": "dash" if is_link else "solid"}
-                label = f"link, {name}" if is_link else name
-                chart.add_scatter(x=x, y=y, mode="lines", line=style, name=label, hoverinfo="skip")
-
-    middles, reinforced = (starts + ends) / 2, (lines["built_mw"] > 0).to_numpy()
-    if reinforced.any():
-        style = {"symbol": "diamond", "size": 13 * scale, "color": "white", "line": {"color": INK, "width": 2}}
-        x, y = middles[reinforced].T
-        chart.add_scatter(x=x, y=y, mode="markers", marker=style, name="reinforced", hoverinfo="skip")
-    hints = [
-        f"{plain(line.Index)}<br>at most {number(line.peak_mw)} MW, "
-        + (f"of {number(line.rating_mw)} MW" if np.isfinite(line.rating_mw) else "with no limit")
-        for line in lines.itertuples()
-    ]
-    hidden = {"opacity": 0, "color": SLATE}
-    chart.add_scatter(
-        x=middles[:, 0], y=middles[:, 1], mode="markers", marker=hidden, hovertext=hints, hoverinfo="text"
+    lines, drawing = amounts.loading, Map(amounts, "The network, by each line’s peak flow as a share of its rating")
+    drawing.add_loading(lines["peak_percent"].to_numpy(), _CLASSES)
+    diamond = {"symbol": "diamond", "size": 13, "color": "white", "line": {"color": INK, "width": 2}}
+    drawing.add_marks(drawing.middles[lines["built_mw"].to_numpy() > 0], "reinforced", diamond)
+    drawing.add_hints(
+        [
+            f"{plain(line.Index)}<br>at most {number(line.peak_mw)} MW, "
+            + (f"of {number(line.rating_mw)} MW" if np.isfinite(line.rating_mw) else "with no limit")
+            for line in lines.itertuples()
+        ]
     )
-    chart.data[-1].showlegend = False
-
-    peak_mw = amounts.demand_mw.max(axis=0).clip(min=0)
-    sizes = np.sqrt(peak_mw / (peak_mw.max() or 1)) * (22 if is_small else 7) + (8 if is_small else 2)
-    chart.add_scatter(
-        x=xy[:, 0],
-        y=xy[:, 1],
-        mode="markers+text" if is_small else "markers",
-        name="bus, by peak demand",
-        marker={
-            "size": sizes,
-            "color": "white",
-            "opacity": 1,
-            "line": {"color": INK, "width": 1.5 if is_small else 0.5},
-        },
-        text=[short(bus) for bus in amounts.buses] if is_small else None,
-        textposition=np.where(xy[:, 1] >= 0, "top center", "bottom center").tolist() if is_small else None,
-        textfont={"weight": 600, "size": 13, "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white"},
-        cliponaxis=False,
-        hovertext=[
-            f"{plain(bus)}<br>peak demand {number(mw)} MW" for bus, mw in zip(amounts.buses, peak_mw, strict=True)
-        ],
-        hoverinfo="text",
-    )
-    chart.update_xaxes(visible=False).update_yaxes(visible=False, scaleanchor="x")
-    return chart.update_layout(margin={"b": 24, "l": 24, "r": 24})
+    drawing.add_buses(amounts.demand_mw.max(axis=0), "peak demand")
+    return drawing.chart

@@ -1,12 +1,29 @@
-"""Places for buses that have no coordinates, such that distance on the page follows the number of lines between."""
+"""Places for buses: by their coordinates, or such that distance on the page follows the number of lines between."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import dijkstra, shortest_path
 
 _MOST_PIVOTS, _ROUNDS = 100, 120
+_GOLDEN_ANGLE = 2.39996  # its multiples spread evenly round a circle
+
+
+def locate(degrees: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """A row of x and y for each row of latitude and longitude. A bus with NaN goes beside its nearest that has some."""
+    count, known = len(degrees), np.flatnonzero(~np.isnan(degrees[:, 0]))
+    latitude, east = np.radians(degrees[:, 0]), np.exp(1j * np.radians(degrees[:, 1]))
+    # Longitudes count from their mean, so that a network may span the 180th meridian.
+    xy = np.angle(east / east[known].mean()) * np.cos(latitude[known].mean()) + 1j * latitude
+    xy -= xy[known].mean()
+    joined = sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=(count, count))
+    hops, _, nearest = dijkstra(joined, False, known, return_predecessors=True, unweighted=True, min_only=True)
+    size, turn = np.abs(xy[known]).max(), np.exp(1j * _GOLDEN_ANGLE * np.arange(count))
+    xy = np.where(
+        np.isfinite(hops), xy[nearest.clip(min=0)] + size / 12 * np.sqrt(hops.clip(max=9)) * turn, 1.2 * size * turn
+    )
+    return np.column_stack([xy.real, xy.imag])
 
 
 def place(count: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

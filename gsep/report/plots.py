@@ -28,6 +28,7 @@ from gsep.report.drawing import (
     short,
     stacked_bars,
 )
+from gsep.report.events import event_map
 from gsep.report.network import network_map
 from gsep.report.swings import MOST_SWINGS, swing_chart
 from gsep.report.timeline import Timeline
@@ -183,16 +184,18 @@ class Plots:
         return _add_line(chart, time, time.pick(mws, "min"), "inertia", width=2)
 
     def network(self) -> go.Figure:
-        """A map of the buses and lines, by peak loading. Places follow from the lines, and are not geographic."""
+        """A map of the buses and lines, by peak loading. Buses stand at their coordinates, if the case has them."""
         return network_map(self._amounts) if self._amounts.lines.names else nothing("The plan has no lines.")
+
+    def event(self, name: str | None = None) -> go.Figure:
+        """A map of the flows after an event in its worst step, before any relief. By default, after the riskiest."""
+        return event_map(self._amounts, name)
 
     def outage_frequency(self, *, scenario: str | None = None, days: Days = None) -> go.Figure:
         """How far from nominal the frequency settles, for the loss of each unit in each step."""
         time, units = self._timeline(scenario, days), columns_of(self._plan, "outage_deviation")
         hz = np.abs(step_values(self._plan, "outage_deviation", units))
-        title, shown = largest(
-            pd.DataFrame(time.pick(hz, "max").T, units), _MOST_ROWS, "Frequency after the loss of each unit"
-        )
+        title, shown = largest(pd.DataFrame(time.pick(hz, "max").T, units), _MOST_ROWS, "Frequency after each outage")
         if shown.empty:
             return nothing("No outage moves the frequency.")
         chart = time.chart(title, "", "worst")
@@ -212,7 +215,7 @@ class Plots:
 
     def outage_shed(self) -> go.Figure:
         """The units whose loss sheds load, by the energy that it is expected to shed."""
-        title, mwh = largest(self._amounts.expected_shed_mwh, _MOST_ROWS, "Shed, by the unit that trips")
+        title, mwh = largest(self._amounts.expected_shed_mwh, _MOST_ROWS, "Shed, by what trips")
         if mwh.empty:
             return nothing("No outage sheds load.")
         markers = shades(mwh.columns) | dict(self._markers)

@@ -8,11 +8,12 @@ import pandas as pd
 from gsep.analysis.verification import Verification, verify
 from gsep.plan import Plan
 from gsep.reliability.measuring import with_errors
-from gsep.report import tables
+from gsep.report import events, tables
 from gsep.report.amounts import Amounts
 from gsep.report.document import chart, opening, sections, side_by_side, tile
 from gsep.report.drawing import Markers
 from gsep.report.markup import Html, bullets, folded, joined, note, picker, table, tag
+from gsep.report.network import placing
 from gsep.report.plots import Plots
 from gsep.report.timeline import is_long
 from gsep.report.wording import answer, is_planned_with_others, money, shown_tables
@@ -72,6 +73,7 @@ def result_content(plan: Plan, audit: Verification, markers: Markers | None = No
         "Prices": [note(*_mean_prices(amounts)), over_time("prices", "response_prices")],
         "Network": _network(plot, amounts),
         "Outages": _outages(plot, amounts, over_time("outage_frequency")),
+        "Events by risk": events.section(amounts),
         "The first seconds": _first_seconds(plot, amounts, over_time("inertia")),
         "Adequacy": _adequacy(plot, plan),
         "Who earns what": _revenues(plot, amounts),
@@ -178,7 +180,8 @@ def _network(plot: Plots, amounts: Amounts) -> list[str]:
     return [
         note(
             f"Lines that are full at some time: {full:,} of {count:,}.",
-            "The flows are those of normal operation. The map follows the connections, not geography.",
+            "The flows are those of normal operation.",
+            placing(amounts),
         ),
         chart(plot.network()),
         tables.lines(amounts),
@@ -192,7 +195,7 @@ def _outages(plot: Plots, amounts: Amounts, frequency: Html) -> list[str]:
     rules, found = blocks_of(plan.planner.blocks, "contingency")[0], plan.figures["contingency"]
     return [
         note(
-            "An outage is the sudden loss of one unit in one step.",
+            "An outage is the sudden loss of a unit, a line, demand or several of them, in one step.",
             "The others make up what they can, and the rest is shed.",
             f"The frequency settles at most {number(found['worst_deviation_hz'])} Hz off {rules.nominal_hz:g} Hz,",
             f"against a limit of {rules.max_deviation_hz:g} Hz.",

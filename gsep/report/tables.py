@@ -104,7 +104,7 @@ def lines(amounts: Amounts) -> Html:
 
 
 def _states(amounts: Amounts, states: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
-    text = _numbers(states, headings).set_axis(pd.Index(states["unit"], name="Unit"))
+    text = _numbers(states, headings).set_axis(pd.Index(states["unit"], name="Outage"))
     return text.assign(When=[amounts.step_name(*each) for each in states[["scenario", "day", "hour"]].to_numpy()])
 
 
@@ -116,14 +116,14 @@ def shedding_states(amounts: Amounts) -> Html:
         "shed_mw": "Shed, MW",
     }
     worst = amounts.shedding_states.drop_duplicates("unit")
-    return _first(_states(amounts, worst, headings), _MOST_ROWS, "Each unit’s outage that sheds most", "When")
+    return _first(_states(amounts, worst, headings), _MOST_ROWS, "The step in which each outage sheds most", "When")
 
 
 def worst_falls(amounts: Amounts) -> Html:
     headings = {"lost_mw": "Lost, MW", "inertia_mws": "Inertia left, MW·s"}
     headings |= {"rocof_hz_per_s": "Slope, Hz/s", "nadir_deviation_hz": "Deepest fall, Hz"}
     text = _states(amounts, amounts.worst_falls[:MOST_SWINGS], headings)
-    text.index = pd.Index([f"{n}. {unit}" for n, unit in enumerate(text.index, start=1)], name="Unit")
+    text.index = pd.Index([f"{n}. {unit}" for n, unit in enumerate(text.index, start=1)], name="Outage")
     return table(text, words=["When"])
 
 

@@ -65,8 +65,8 @@ def commands(group, words):
 def commands_page():
     yield "# Commands"
     yield (
-        "The exit status is 0 with a plan, 1 if `verify` finds a fault, 2 for bad input, 3 without a plan, "
-        "and 130 after Ctrl-C. Progress and warnings go to standard error."
+        "The exit status is 0 with a plan, 1 if `verify` finds a fault or `secure` one that can be cured, 2 for bad "
+        "input, 3 without a plan or a cure, and 130 after Ctrl-C. Progress and warnings go to standard error."
     )
     for words, command in commands(typer.main.get_command(app), ["gsep"]):
         rows = []

@@ -15,6 +15,7 @@ from gsep.analysis.readback.grid import Grid
 from gsep.analysis.readback.system import membership
 
 _CELLS_AT_A_TIME = 200_000  # states × plants, which bounds the memory
+_BISECTIONS = 40
 
 
 def batches(claims: Claims, parts: np.ndarray) -> Iterator[States]:
@@ -163,6 +164,16 @@ class States:
         down_mw, up_mw = (each.sum(axis=1) for each in self.free_mw)
         amounts = [self.lost_mw - most_governed_mw - up_mw, least_governed_mw - down_mw - self.lost_mw]
         return np.column_stack(amounts).clip(min=0)
+
+    def without_lines(self) -> tuple[np.ndarray, np.ndarray]:
+        """The deviation and the amounts if lines set no limit."""
+        gain, down_mw, up_mw = self.governors
+        low_hz, high_hz = np.outer([-1, 1], np.full(len(self), self.island.response.max_deviation_hz))
+        for _ in range(_BISECTIONS):
+            middle_hz = (low_hz + high_hz) / 2
+            is_short = np.clip(-gain * middle_hz[:, None], -down_mw, up_mw).sum(axis=1) < self.lost_mw
+            low_hz, high_hz = np.where(is_short, low_hz, middle_hz), np.where(is_short, middle_hz, high_hz)
+        return low_hz, self.shortfall_mw(-down_mw.sum(axis=1), up_mw.sum(axis=1))
 
     def pro_rata_mw(self, deviation_hz: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """By bus, the injection if stores respond, and buses shed, in proportion to what they can."""
