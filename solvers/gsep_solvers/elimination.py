@@ -22,7 +22,7 @@ from gsep_solvers.conic import EAGER, EQUAL, Columns, Rows
 
 LEAST_SIZE = 50  # a smaller system is solved faster as it stands
 _MOST_SPARE_ROWS = 20  # each becomes a dense row that is always in
-_MOST_FILL = 12
+_FEW_ENTRIES, _MOST_FILL = 500_000, 5
 _NEGLIGIBLE = 1e-9  # a solver would drop it
 
 # Programs that are alike, as days are, share these for as long as any of them lives.
@@ -49,7 +49,7 @@ class Elimination:
         ends = np.cumsum([len(factor.rows) * len(alike) for factor, alike in kinds.items()]).tolist()
         self._kinds = list(zip(kinds, map(slice, [0, *ends], ends), strict=False))
         self._others = others = matrix[self.rows]
-        self.most_entries = matrix.nnz + _MOST_FILL * others.nnz  # beyond which the whole program is solved faster
+        self.most_entries = _FEW_ENTRIES + _MOST_FILL * others.nnz  # beyond which the whole program is solved faster
         others.data[np.isin(others.indices, self.columns, kind="table")] = 0
         others.eliminate_zeros()
 

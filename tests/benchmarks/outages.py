@@ -1,5 +1,6 @@
 """The cases of the runs in which lines are lost."""
 
+import logging
 import math
 import os
 from dataclasses import replace
@@ -10,7 +11,10 @@ import pandas as pd
 import gsep
 from gsep.case.importers.pypsa_network.library import quiet_pypsa
 
+MOST_FOR_PYPSA = 100
 PREVENTIVE = gsep.ContingencyBlock(nominal_hz=50, unserved_cost=math.inf, surplus_cost=math.inf, storage_response=False)
+
+logging.getLogger("linopy").setLevel(logging.WARNING)
 
 
 def scigrid(folder):
@@ -57,25 +61,22 @@ def scigrid_to_secure(bench, count):
     return network, [lines[number * len(lines) // count] for number in range(count)]
 
 
-def preventive_scigrid(bench, count):
+def preventive_scigrid(bench, count=MOST_FOR_PYPSA):
     return secured_against(*scigrid_to_secure(bench, count))
 
 
-def preventive_scigrid_by_pypsa(count):
-    def prepare(bench):
-        network, lines = scigrid_to_secure(bench, count)
+def preventive_by_pypsa(bench, count=MOST_FOR_PYPSA):
+    network, lines = scigrid_to_secure(bench, count)
 
-        def solve():
-            options = {"threads": os.cpu_count(), "output_flag": False}
-            with quiet_pypsa():
-                network.optimize.optimize_security_constrained(
-                    branch_outages=lines, solver_name="highs", solver_options=options, io_api="direct", set_names=False
-                )
-            return network.objective
+    def solve():
+        options = {"threads": os.cpu_count(), "output_flag": False}
+        with quiet_pypsa():
+            network.optimize.optimize_security_constrained(
+                branch_outages=lines, solver_name="highs", solver_options=options, io_api="direct", set_names=False
+            )
+        return network.objective
 
-        return solve
-
-    return prepare
+    return solve
 
 
 def rts_with_every_line(bench):

@@ -17,6 +17,7 @@ import cvxpy as cp
 import gsep
 import gsep.case.reading
 import gsep_solvers.highs  # noqa: F401  (now, so that its import is not timed)
+from tests.benchmarks import outages
 from tests.benchmarks.measuring import Measured
 
 WITHOUT_OUTAGES = "contingency.enabled=false"
@@ -200,6 +201,11 @@ RUNS = [
     Run("hydrogen-plain", "isone8-hydrogen without outages", reading("isone8-hydrogen", WITHOUT_OUTAGES, gap=1e-3), 8, optimum=(6332.79, 6333.69)),
     Run("pypsa-hydrogen", "PyPSA by interior point on that", by_pypsa("isone8-hydrogen", "ipm"), optimum=(6332.79, 6333.69), most_seconds=1800),
     Run("hydrogen", "isone8-hydrogen", reading("isone8-hydrogen", gap=1e-3), 25, 4),
+
+    Run("rts-lines", "rts-gmlc, with the loss of each line too", solving(outages.rts_with_every_line, gap=1e-3), 8),
+    Run("scigrid", "SciGRID's day, with the loss of each of its 852 lines", solving(outages.scigrid_with_every_line, gap=1e-3), 20, 4),
+    Run("pypsa-secure", f"PyPSA, securing that day against {outages.MOST_FOR_PYPSA} lines", outages.preventive_by_pypsa, most_seconds=1200),
+    Run("scigrid-secure", "and gsep", solving(outages.preventive_scigrid, gap=1e-7), 0.05, over="pypsa-secure", most_seconds=600),
 
     Run("36-days", "36 days of isone8-year", solving(some_days, 36)),
     Run("360-days", "360 days of it", solving(some_days, 360), 10, over="36-days"),
