@@ -45,7 +45,7 @@ def import_case(
     candidates: Annotated[
         Path | None, typer.Option(metavar="PATH", help="A generators, storage or lines table to add, or their folder.")
     ] = None,
-    period: Annotated[int | None, typer.Option(metavar="YEAR", help="PyPSA: the investment period.")] = None,
+    period: Annotated[int | None, typer.Option(metavar="YEAR", help="PyPSA: one investment period alone.")] = None,
     day_steps: Annotated[int | None, typer.Option(metavar="N", help="PyPSA: make days of N steps.")] = None,
     load_shape: Annotated[
         Path | None, typer.Option(metavar="FILE", help="MATPOWER: a table with a column 'load', a row an hour.")
@@ -56,8 +56,11 @@ def import_case(
     line_outages: Annotated[
         bool, typer.Option("--line-outages", help="RTS-GMLC: let lines trip, at the source's rates.")
     ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="PyPSA: solve the first snapshots with both tools, and print the two costs.")
+    ] = False,
 ) -> None:
-    """Make a case of a PyPSA network, a MATPOWER file or RTS-GMLC, and say what was assumed and left out."""
+    """Make a case of a PyPSA network, a MATPOWER file or RTS-GMLC, and say whether it is exact."""
     from gsep.case import importers
     from gsep.case.csv_output import write_table
     from gsep.case.folders import check_destination, replacing
@@ -67,6 +70,7 @@ def import_case(
     for flag, value, owner in (
         ("--period", period, Format.pypsa),
         ("--day-steps", day_steps, Format.pypsa),
+        ("--check", check or None, Format.pypsa),
         ("--load-shape", load_shape, Format.matpower),
         ("--line-outages", line_outages or None, Format.rts_gmlc),
     ):
@@ -89,7 +93,20 @@ def import_case(
     }
     read = getattr(importers, f"from_{source_format.name}")
     imported = read(source, **{name: value for name, value in given.items() if value is not None})
-    notes = f"{_listing('Assumed', imported.assumed)}\n\n{_listing('Not carried over', imported.left_out)}\n"
+    checked, failed = [], False
+    if check:
+        from gsep.case.importers.pypsa_network.checking import compare_on_a_slice
+
+        comparison = compare_on_a_slice(source, period, day_steps)
+        checked, failed = [str(comparison)], imported.exact and comparison.agrees is False
+        imported = comparison.marking(imported) if failed else imported
+    harmless = imported.left_out[len(imported.differences) :]
+    parts = [*_exactness("import", "the source", imported.differences, imported.cost_offset), *checked]
+    parts += [
+        _listing("Assumed", imported.assumed),
+        _listing("Not carried over, with no effect on the optimum", harmless),
+    ]
+    notes = "\n\n".join(parts) + "\n"
     with replacing(folder) as staging:
         write_case_files(imported.planner, staging)
         (staging / NOTES_FILE).write_text(notes, encoding="utf-8", errors="replace")
@@ -99,6 +116,8 @@ def import_case(
     if imported.capacity is not None:
         command = shlex.join(["gsep", "solve", str(folder), "--at-least", str(folder / PYPSA_CAPACITY_FILE)])
         out.print(f"To keep what PyPSA built, and add what it lacks: {command}", soft_wrap=True)
+    if failed:
+        raise typer.Exit(1)
 
 
 def export_network(
@@ -111,16 +130,22 @@ def export_network(
     from gsep.case.folders import check_file_destination
     from gsep.case.importers import to_pypsa
     from gsep.case.importers.pypsa_network.library import save_network
-    from gsep.case.results import read_result
+    from gsep.case.results import read_any_result
 
     if file.suffix != ".nc":
         raise InputError(Problem(f"{file} is no name for a netCDF file.", "End it in .nc."))
     check_file_destination(file, overwrite=overwrite)
-    plan = read_result(result, blocks=blocks)
+    plan = read_any_result(result, blocks or ())
     network = to_pypsa(plan)
     save_network(network, file)
-    out.print(_listing("Not carried over", network.meta["gsep"]["left_out"]), soft_wrap=True)
-    proof = f"{plan.status}, cost {plan.cost.total:,.0f}, bound {plan.bound:,.0f}, gap {plan.gap:.2g}"
+    said = network.meta["gsep"]
+    harmless = [text for text in said["left_out"] if text not in said["differences"]]
+    out.print(
+        "\n\n".join([*_exactness("network", "the plan", said["differences"]), _listing("Note", harmless)]),
+        soft_wrap=True,
+    )
+    proof = f"{plan.status}, cost {plan.cost.total:,.0f}"
+    proof += ", no bound" if said["bound"] is None else f", bound {plan.bound:,.0f}, gap {plan.gap:.2g}"
     out.print(f"\nThe plan ({proof}) is in {file}.", soft_wrap=True)
 
 
@@ -134,6 +159,18 @@ def _values(flag: str, given: Sequence[str] | None) -> dict[str, float] | None:
         except ValueError:
             raise InputError(Problem(f"{flag} cannot be {text!r}.", "Give a number, or TECHNOLOGY=number.")) from None
     return values or None
+
+
+def _exactness(made: str, origin: str, differences: Sequence[str], cost_offset: float = 0.0) -> list[str]:
+    """The first line, and what it rests on."""
+    verdict = (
+        f"not exact: its optimum may differ from that of {origin}"
+        if differences
+        else f"exact: it has the optimum of {origin}"
+    )
+    offset = f" Its costs differ by a constant {cost_offset:+,.2f}, for what exists or may be taken in."
+    first = f"The {made} is {verdict}.{offset if round(cost_offset, 2) else ''}"
+    return [first, *([_listing("What differs", differences)] if differences else [])]
 
 
 def _listing(title: str, sentences: Sequence[str]) -> str:

@@ -24,17 +24,17 @@ def shaped_year(load_shape: LoadShape, notes: Notes) -> tuple[Horizon, np.ndarra
         shape = np.round(0.8 + 0.2 * np.cos(2 * np.pi * (np.arange(1, 25) - 16) / 24), 4)
     else:
         notes.assume("The peak of the load shape is the file's load")
-        shape = _numbers(load_shape)
+        shape = _numbers(load_shape, notes)
     days, steps = max(len(shape) // 24, 1), min(len(shape), 24)
     weight = _DAYS_PER_YEAR / days
     notes.assume(f"Each day has {steps} step(s) of {24 / steps:g} h, and stands for {weight:.4g} days of the year")
     return Horizon([Day(str(n + 1), weight, steps) for n in range(days)], step_hours=24 / steps), shape / shape.max()
 
 
-def _numbers(load_shape: Sequence[float] | str | PathLike[str]) -> np.ndarray:
+def _numbers(load_shape: Sequence[float] | str | PathLike[str], notes: Notes) -> np.ndarray:
     file = None
     if isinstance(load_shape, str | PathLike):
-        file, load_shape = str(load_shape), read_source_table(Path(load_shape), [], ["load"])["load"]
+        file, load_shape = str(load_shape), read_source_table(Path(load_shape), notes, [], ["load"])["load"]
     try:
         shape = np.asarray(load_shape, dtype=float)
     except (TypeError, ValueError):

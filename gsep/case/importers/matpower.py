@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gsep.case.importers.draft import Draft, Imported, Row, blaming, linear_cost, tidy
+from gsep.case.importers.draft import Draft, Imported, Part, Row, Sum, blaming, linear_cost, tidy
 from gsep.case.importers.load_shape import LoadShape, shaped_year
 from gsep.case.importers.matpower_file import Field, read_fields
 from gsep.case.importers.notes import Notes
@@ -29,10 +30,12 @@ _COLUMNS = {
     ),
     "dcline": ({"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3, "PMIN": 10, "PMAX": 11, "LOSS0": 16, "LOSS1": 17}, 11),
 }
-_MAY_BE_INFINITE = ("RATE_A", "RATE_B", "RATE_C", "ANGMIN", "ANGMAX", "RAMP_AGC", "RAMP_10", "RAMP_30")
+_MAY_BE_INFINITE = ("PMAX", "RATE_A", "RATE_B", "RATE_C", "ANGMIN", "ANGMAX", "RAMP_AGC", "RAMP_10", "RAMP_30")
 _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
 _RENEWABLE_FUELS = ("wind", "solar", "hydro", "geothermal", "biomass", "wood")
 _TINY_REACTANCE_PU = 1e-5
+_READ = (*_COLUMNS, "version", "baseMVA", "gencost", "genfuel", "dclinecost")
+_DESCRIPTIVE = ("areas", "gentype", "f", "et", "success", "iterations")  # and any field of names
 
 
 def from_matpower(
@@ -58,27 +61,24 @@ def from_matpower(
     )
     notes, path = Notes(), Path(file)
     horizon, shape = shaped_year(load_shape, notes)
-    fields = read_fields(path)
+    fields = read_fields(path, notes)
     with blaming(str(path)):
         if missing := [name for name in ("baseMVA", "bus", "gen") if name not in fields]:
             raise InputError(Problem(f"There is no mpc.{missing[0]}.", "Give a MATPOWER case of version 2."))
         tables = {name: _table(name, fields.get(name)) for name in _COLUMNS}
         buses = _connected_buses(tables, fields, notes)
-        demand = pd.DataFrame(np.outer(shape, buses["PD"]) + buses["GS"].to_numpy(), columns=buses.index)
+        draft = Draft(name=path.stem, source="the MATPOWER case", notes=notes, horizon=horizon, buses=list(buses.index))
+        for bus in buses[(buses["PD"] != 0) | (buses["GS"] != 0)].itertuples():
+            draft.withdraw(bus.Index, np.round(shape * bus.PD + bus.GS, 9))
         notes.assume.of(buses.index[buses["GS"] != 0], "Shunt conductance is constant demand, at 1 p.u. of voltage")
         notes.assume(f"Demand that cannot be served is shed at {DEFAULT_UNSERVED_COST:,.0f} a MWh")
-        draft = Draft(
-            name=path.stem,
-            notes=notes,
-            horizon=horizon,
-            buses=list(buses.index),
-            demand=demand.loc[:, demand.any()].round(9),
-            generators=_generators(tables["gen"], fields, notes),
-            lines=_branches(tables["branch"], _base_mva(fields["baseMVA"]), notes) + _links(tables["dcline"], notes),
-        )
+        _add_branches(draft, tables["branch"], _base_mva(fields["baseMVA"]))
+        _add_links(draft, tables["dcline"], fields)
+        _add_generators(draft, tables["gen"], fields)
     notes.leave_out("Reactive power, voltages, resistance, areas and the solved state, as in any DC power flow")
-    read = {*_COLUMNS, "version", "baseMVA", "gencost", "genfuel"}
-    notes.leave_out.of([name for name in fields if name not in read], "Further fields of the case")
+    for name in (name for name in fields if name not in _READ):
+        describes = name in _DESCRIPTIVE or name.endswith(("name", "names"))
+        (notes.leave_out if describes else notes.differ)("Further fields of the case are left out", name)
     supplements.apply(draft)
     with blaming(str(path)):
         return draft.imported()
@@ -103,6 +103,8 @@ def _table(name: str, field: Field | None) -> pd.DataFrame:
         bad = table[column].isna() if column in _MAY_BE_INFINITE else ~np.isfinite(table[column])
         if field and bad.any():
             raise field.problem(f"has no finite number for {column}.", "Give one.", lines[bad.argmax()])
+        if field and column.startswith("RATE") and (below := table[column] < 0).any():
+            raise field.problem(f"has a {column} below 0.", "Give 0 for no limit.", lines[below.argmax()])
         if column == "BUS_I" or column.endswith("_BUS"):
             table[column] = [f"{number:.15g}" for number in table[column]]
     return table.assign(line=lines)
@@ -127,125 +129,173 @@ def _connected_buses(tables: dict[str, pd.DataFrame], fields: dict[str, Field], 
     return buses.drop(isolated)
 
 
-def _generators(table: pd.DataFrame, fields: dict[str, Field], notes: Notes) -> list[Row]:
+def _add_generators(draft: Draft, table: pd.DataFrame, fields: dict[str, Field]) -> None:
+    notes, curves = draft.notes, _cost_curves(fields, "gencost", table)
     fuels = fields["genfuel"].texts() if "genfuel" in fields else []
-    costs, cost_lines = fields["gencost"].matrix() if "gencost" in fields else (None, [])
-    if costs is None:
+    if "gencost" not in fields:
         notes.assume("There is no mpc.gencost, so all output is free")
-    for name, count in (("genfuel", len(fuels)), ("gencost", len(cost_lines))):
-        if name in fields and count < max(table.index, default=0):
-            raise fields[name].problem(f"has only {count} rows.", "Give one for each row of mpc.gen.")
-    rows = []
+    if "genfuel" in fields and len(fuels) < max(table.index, default=0):
+        raise fields["genfuel"].problem(f"has only {len(fuels)} rows.", "Give one for each row of mpc.gen.")
+    all_taken_mw = sum(np.abs(mw).max() for mw in draft.demand.values()) + table["PMIN"].abs().sum()
     for unit in table.itertuples():
         name, fuel = f"gen_{unit.Index}", fuels[unit.Index - 1].strip() if fuels else ""
-        if unit.PMAX <= 0:
-            notes.leave_out("Units that give no active power, such as condensers and dispatchable loads", name)
+        min_mw, max_mw, curve = unit.PMIN, unit.PMAX, curves[unit.Index]
+        if min_mw > max_mw:
+            raise fields["gen"].problem("has a PMIN above its PMAX.", "Lower it.", unit.line)
+        if math.isinf(max_mw):
+            notes.assume("A unit without a PMAX can give twice all the load", name)
+            max_mw = tidy(2 * all_taken_mw)
+        if min_mw < 0:
+            notes.assume("What a unit can take in is demand, and its row gives that back at the unit's cost", name)
+            draft.withdraw(unit.GEN_BUS, -min_mw)
+            draft.cost_offset -= curve.at(min_mw) * draft.horizon.steps.weight.sum()
+        if max_mw == min(min_mw, 0):
+            notes.leave_out("Units that give no active power, such as condensers", name)
+            draft.cost_offset -= curve.at(0) * draft.horizon.steps.weight.sum() * (min_mw == 0)
             continue
-        if unit.PMIN < 0:
-            notes.leave_out("The range of output below zero", name)
-        elif unit.PMIN > 0:
-            notes.assume("PMIN holds only for what is online, so these units may stop", name)
-        min_mw = max(unit.PMIN, 0.0)
-        ramp_mw_per_h = 2 * unit.RAMP_30 or 6 * unit.RAMP_10 or 60 * unit.RAMP_AGC or math.inf
-        if math.isfinite(ramp_mw_per_h):
-            notes.assume("The hourly ramp follows from RAMP_30, or else RAMP_10, or else RAMP_AGC")
-        row = {
-            "name": name,
-            "bus": unit.GEN_BUS,
-            "technology": fuel or None,
-            "renewable": fuel.casefold() in _RENEWABLE_FUELS or None,
-            "existing_mw": unit.PMAX,
-            "min_output": tidy(min_mw / unit.PMAX),
-            "ramp_up_mw_per_h": ramp_mw_per_h,
-            "ramp_down_mw_per_h": ramp_mw_per_h,
-        }
-        if row["renewable"]:
+        row = {"name": name, "bus": unit.GEN_BUS, "technology": fuel or None, "existing_mw": max_mw - min(min_mw, 0)}
+        row |= _ramps(unit, row, draft) | _costs(name, curve, min_mw, max_mw, notes)
+        if fuel.casefold() in _RENEWABLE_FUELS:
             notes.assume("Renewable units have no profile, and are always available", name)
-        if costs is not None:
-            try:
-                row |= _costs(name, costs[unit.Index - 1], min_mw, unit.PMAX, notes)
-            except ValueError:
-                cure = "Give MODEL 1 or 2, STARTUP, SHUTDOWN, NCOST, and that many points or coefficients."
-                raise fields["gencost"].problem("has no cost curve here.", cure, cost_lines[unit.Index - 1]) from None
-        rows.append(row)
-    return rows
+            row["renewable"] = True
+        if min_mw < 0:
+            draft.stand_ins.add(id(row))
+        draft.generators.append(row)
 
 
-def _costs(name: str, row: np.ndarray, min_mw: float, max_mw: float, notes: Notes) -> Row:
-    model, start, stop, count, *numbers = row
-    needed = count * (2 if model == _PIECEWISE else 1)
-    if model not in (_PIECEWISE, _POLYNOMIAL) or not np.isfinite(row).all() or not 0 <= needed <= len(numbers):
-        raise ValueError
-    curve, ends = np.array(numbers[: int(needed)]), np.array([min_mw, max_mw])
-    if model == _POLYNOMIAL:
-        at_ends, bent = np.polyval(curve, ends), curve[:-2].any()
+def _ramps(unit: Any, row: Row, draft: Draft) -> Row:
+    mw_per_h = 2 * unit.RAMP_30 or 6 * unit.RAMP_10 or 60 * unit.RAMP_AGC or math.inf
+    if mw_per_h * draft.horizon.step_hours < row["existing_mw"] and not draft.horizon.steps.first.all():
+        draft.notes.differ("Ramps join the hours, by RAMP_30 or else RAMP_10 or else RAMP_AGC", row["name"])
+    return {"ramp_up_mw_per_h": mw_per_h, "ramp_down_mw_per_h": mw_per_h}
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """A row of costs: money an hour by MW, as a polynomial or through points."""
+
+    numbers: np.ndarray
+    model: float = _POLYNOMIAL
+    start: float = 0.0
+    stop: float = 0.0
+
+    def at(self, mw: float) -> float:
+        if self.model == _POLYNOMIAL:
+            return float(np.polyval(self.numbers, mw))
+        points, cost = self.numbers.reshape(-1, 2).T
+        piece = np.clip(np.searchsorted(points, mw) - 1, 0, len(points) - 2)  # the outer pieces go on without end
+        return float(cost[piece] + (mw - points[piece]) * (np.diff(cost) / np.diff(points))[piece])
+
+    @property
+    def is_bent(self) -> bool:
+        if self.model == _POLYNOMIAL:
+            return bool(self.numbers[:-2].any())
+        slopes = np.diff(self.numbers[1::2]) / np.diff(self.numbers[::2])
+        return not np.allclose(slopes, slopes[0], rtol=1e-9, atol=0)
+
+
+def _cost_curves(fields: dict[str, Field], name: str, table: pd.DataFrame) -> dict[int, _Curve]:
+    """The curve of each of the table's rows."""
+    if name not in fields:
+        return dict.fromkeys(table.index, _Curve(np.zeros(1)))
+    costs, lines = fields[name].matrix()
+    if len(lines) < max(table.index, default=0):
+        raise fields[name].problem(f"has only {len(lines)} rows.", f"Give one for each row of mpc.{name[:-4]}.")
+    curves = {}
+    for number in table.index:
+        model, start, stop, count = np.r_[costs[number - 1], np.full(4, np.nan)][:4]
+        numbers, needed = costs[number - 1][4:], count * (2 if model == _PIECEWISE else 1)
+        is_sound = np.isfinite(costs[number - 1]).all() and 0 <= needed <= len(numbers) and count.is_integer()
+        numbers = numbers[: int(needed) if is_sound else 0]
+        rises = len(numbers) >= 4 and (np.diff(numbers[::2]) > 0).all()
+        if not is_sound or not (model == _POLYNOMIAL or (model == _PIECEWISE and rises)):
+            cure = "Give MODEL 1 or 2, STARTUP, SHUTDOWN, NCOST, and that many points or coefficients."
+            raise fields[name].problem("has no cost curve here.", cure, lines[number - 1])
+        curves[number] = _Curve(numbers, model, start, stop)
+    return curves
+
+
+def _costs(name: str, curve: _Curve, min_mw: float, max_mw: float, notes: Notes) -> Row:
+    at_min, at_max = curve.at(min_mw), curve.at(max_mw)
+    if curve.is_bent:
+        notes.differ("A curved cost is the straight line through its values at PMIN and PMAX", name)
+    if min_mw < 0:
+        row = {"marginal_cost": tidy((at_max - at_min) / (max_mw - min_mw))}
     else:
-        mw, cost = curve.reshape(-1, 2).T
-        if len(mw) < 2 or (np.diff(mw) <= 0).any():
-            raise ValueError
-        piece = np.clip(np.searchsorted(mw, ends) - 1, 0, len(mw) - 2)  # the outer pieces go on beyond their points
-        at_ends, bent = cost[piece] + (ends - mw[piece]) * (np.diff(cost) / np.diff(mw))[piece], np.bool(len(mw) > 2)
-    line = linear_cost(min_mw, at_ends[0], max_mw, at_ends[1])
-    if not math.isclose(
-        line["marginal_cost"] * min_mw + line["no_load_cost_per_mw_h"] * max_mw, at_ends[0], abs_tol=1e-6
-    ):
-        notes.assume("The cost of every MWh is the average at PMAX", name)
-    elif bent:
-        notes.assume("A curved cost is the straight line through its values at PMIN and PMAX", name)
-    if stop:
-        notes.assume("The cost of a shutdown is paid with the start", name)
-    return line | {"start_cost_per_mw": tidy((start + stop) / max_mw)}
+        row = linear_cost(min_mw, at_min, max_mw, at_max) | {"min_output": tidy(min_mw / max_mw)}
+        row["start_cost_per_mw"] = tidy((curve.start + curve.stop) / max_mw)
+        if not math.isclose(
+            row["marginal_cost"] * min_mw + row["no_load_cost_per_mw_h"] * max_mw, at_min, abs_tol=1e-6
+        ):
+            notes.differ("The cost of every MWh is the average at PMAX", name)
+        if min_mw or row["no_load_cost_per_mw_h"]:
+            notes.differ("PMIN and a constant cost hold only for what is online, so these units may stop", name)
+        if row["start_cost_per_mw"]:
+            notes.differ("Starts are paid for, each with its shutdown", name)
+    if row["marginal_cost"] > DEFAULT_UNSERVED_COST:
+        notes.differ("Shedding demand costs less than these units' output", name)
+    return row
 
 
-def _branches(table: pd.DataFrame, base_mva: float, notes: Notes) -> list[Row]:
-    rows = []
+def _add_branches(draft: Draft, table: pd.DataFrame, base_mva: float) -> None:
+    notes = draft.notes
     for branch in table.itertuples():
         name = f"branch_{branch.Index}"
         if branch.F_BUS == branch.T_BUS:
             notes.leave_out("Branches from a bus to itself", name)
             continue
-        if branch.SHIFT:
-            notes.leave_out("Phase shifts", name)
         if not branch.BR_X:
-            notes.assume(f"A reactance of 0 is {_TINY_REACTANCE_PU:g} p.u.", name)
+            notes.differ(f"A reactance of 0 is {_TINY_REACTANCE_PU:g} p.u.", name)
         reactance_pu = tidy((branch.BR_X or _TINY_REACTANCE_PU) * (branch.TAP or 1))
-        rating_mw = branch.RATE_A or math.inf
-        emergency_mw = max(rating_mw, branch.RATE_C or branch.RATE_B)
-        angle_limit_mw = tidy(math.radians(_angle_limit(branch)) * base_mva / abs(reactance_pu))
-        if angle_limit_mw < rating_mw:
-            notes.assume("The limit on the angle is the rating, in both directions, where it is tighter", name)
-        rows.append(
-            {
-                "name": name,
-                "from_bus": branch.F_BUS,
-                "to_bus": branch.T_BUS,
-                "reactance_pu": reactance_pu,
-                "capacity_mw": min(rating_mw, angle_limit_mw),
-                "emergency_mw": emergency_mw if emergency_mw > min(rating_mw, angle_limit_mw) else None,
-            }
-        )
-    if rows:
+        mw_per_degree, rating_mw = math.radians(base_mva) / reactance_pu, branch.RATE_A or math.inf
+        row = {
+            "name": name,
+            "from_bus": branch.F_BUS,
+            "to_bus": branch.T_BUS,
+            "reactance_pu": reactance_pu,
+            "capacity_mw": rating_mw,
+            "phase_shift_mw": tidy(0.0 - branch.SHIFT * mw_per_degree),
+        }
+        draft.limit_flow(row, *sorted((degrees - branch.SHIFT) * mw_per_degree for degrees in _angle_range(branch)))
+        if (emergency_mw := max(rating_mw, branch.RATE_C or branch.RATE_B)) > row["capacity_mw"]:
+            row["emergency_mw"] = emergency_mw
+        draft.lines.append(row)
         notes.assume("A line's rating is RATE_A in MW, where 0 is unlimited; after an outage, RATE_C or else RATE_B")
-    return rows
 
 
-def _angle_limit(branch: Any) -> float:
-    """The tighter of the two limits in degrees. MATPOWER reads 0, and 360 or more, as no limit."""
-    limits = [abs(limit) if 0 < abs(limit) < 360 else math.inf for limit in (branch.ANGMIN, branch.ANGMAX)]
-    return float(min(limits))
+def _angle_range(branch: Any) -> tuple[float, float]:
+    """In degrees. MATPOWER reads 360 or more as no limit, and 0 only where both are 0."""
+    if not (branch.ANGMIN or branch.ANGMAX):
+        return -math.inf, math.inf
+    return branch.ANGMIN if branch.ANGMIN > -360 else -math.inf, branch.ANGMAX if branch.ANGMAX < 360 else math.inf
 
 
-def _links(table: pd.DataFrame, notes: Notes) -> list[Row]:
-    names = "dcline_" + table.index.astype(str)
-    notes.leave_out.of(names[(table["LOSS0"] != 0) | (table["LOSS1"] != 0)], "The losses of DC lines")
-    notes.assume.of(names[table["PMIN"] != -table["PMAX"]], "A DC line carries up to its larger limit, either way")
-    return [
-        {
+def _add_links(draft: Draft, table: pd.DataFrame, fields: dict[str, Field]) -> None:
+    curves = _cost_curves(fields, "dclinecost", table)
+    for link in table.itertuples():
+        name, curve = f"dcline_{link.Index}", curves[link.Index]
+        if link.PMIN > link.PMAX:
+            raise fields["dcline"].problem("has a PMIN above its PMAX.", "Lower it.", link.line)
+        forward_mw, reverse_mw = max(link.PMAX, 0.0), max(0.0, -link.PMIN)
+        span_mw = forward_mw if 0 < forward_mw < math.inf else 1.0
+        row = {
             "name": name,
             "from_bus": link.F_BUS,
             "to_bus": link.T_BUS,
-            "capacity_mw": max(abs(link.PMIN), abs(link.PMAX)),
             "controllable": True,
+            "capacity_mw": forward_mw,
+            "reverse_mw": None if reverse_mw == forward_mw else reverse_mw,
+            "efficiency": tidy(1 - link.LOSS1),
+            "marginal_cost": tidy((curve.at(span_mw) - curve.at(0)) / span_mw),
         }
-        for name, link in zip(names, table.itertuples(), strict=True)
-    ]
+        draft.lines.append(row)
+        draft.cost_offset -= curve.at(0) * draft.horizon.steps.weight.sum()
+        if link.LOSS0:
+            draft.notes.assume("The constant loss of a DC line is demand at its far end", name)
+            draft.withdraw(link.T_BUS, link.LOSS0)
+        if link.PMIN > 0 or link.PMAX < 0:
+            draft.limits.append(Sum(f"flow of {name}", [Part("lines", row, "flow_mw")], link.PMIN, link.PMAX))
+        if curve.is_bent:
+            draft.notes.differ("A curved cost is the straight line through its values at 0 and PMAX", name)
+        if reverse_mw and (link.LOSS1 or row["marginal_cost"]):
+            draft.notes.differ("A DC line that runs backwards has losses and costs, where MATPOWER has gains", name)

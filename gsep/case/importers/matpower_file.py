@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from gsep.case import limits
+from gsep.case.importers.notes import Notes
+from gsep.case.problems import ProblemLog
 from gsep.case.tables.text_files import read_utf8
 from gsep.errors import InputError, Problem
 
@@ -59,9 +61,12 @@ class Field:
         return np.array(rows, ndmin=2) if rows else np.empty((0, 0)), lines
 
 
-def read_fields(path: Path) -> dict[str, Field]:
+def read_fields(path: Path, notes: Notes) -> dict[str, Field]:
     """The fields of the case's struct, by name. Any other statement is refused: it could change what they mean."""
-    text = re.sub(r"\r\n?", "\n", read_utf8(path, str(path), limits.TEXT_FILE_BYTES).decode())
+    log = ProblemLog()
+    data = read_utf8(path, str(path), limits.TEXT_FILE_BYTES, log, cure="Save it as UTF-8.")
+    notes.heed(log.warnings)
+    text = re.sub(r"\r\n?", "\n", data.decode())
     text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     text = _TEXT_OR_COMMENT.sub(lambda found: found[1] or found[2] or "", text)
     header = _FUNCTION.match(text)

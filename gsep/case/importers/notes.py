@@ -1,4 +1,4 @@
-"""What an importer tells the user: what it assumed, and what it left out."""
+"""What an importer tells the user: what it assumed, what it left out, and what can change the optimum."""
 
 from __future__ import annotations
 
@@ -28,7 +28,13 @@ class Remarks:
 
 @dataclass(frozen=True)
 class Notes:
-    """The two lists that every importer returns."""
+    """The lists that every importer returns. An import is exact if nothing differs."""
 
     assume: Remarks = field(default_factory=Remarks)
-    leave_out: Remarks = field(default_factory=Remarks)
+    leave_out: Remarks = field(default_factory=Remarks)  # only what plays no part in the source's optimum
+    differ: Remarks = field(default_factory=Remarks)
+
+    def heed(self, warnings: Iterable[object]) -> None:
+        """Pass on a reader's doubts, such as the encoding that it took a file to have."""
+        for warning in warnings:
+            self.assume(str(warning).rstrip("."))

@@ -69,17 +69,18 @@ def from_rts_gmlc(
         nominal_hz, droop, outage_rate, repair_hours, inertia_s, unit_mw, candidates, line_trips_per_year
     )
     source, notes = _source_data(Path(folder)), Notes()
-    buses = read_source_table(source / "bus.csv", ["Bus ID", "Area"], ["MW Load"], ["lat", "lng"])
+    buses = read_source_table(source / "bus.csv", notes, ["Bus ID", "Area"], ["MW Load"], ["lat", "lng"])
     units = read_source_table(
         source / "gen.csv",
+        notes,
         ["GEN UID", "Bus ID", "Category", "Fuel"],
         _UNIT_NUMBERS,
         optional=[column for point in _FURTHER_POINTS for column in point],
     )
-    series = DayAhead(source)
+    series = DayAhead(source, notes)
     share = buses["MW Load"] / buses.groupby("Area")["MW Load"].transform("sum")
     demand = {
-        bus: series.mw("Area", area, "MW Load") * part
+        bus: np.round(series.mw("Area", area, "MW Load") * part, 6)
         for bus, area, part in zip(buses["Bus ID"], buses["Area"], share.fillna(0), strict=True)
         if part
     }
@@ -87,16 +88,16 @@ def from_rts_gmlc(
     notes.assume(f"Demand that cannot be served is shed at {DEFAULT_UNSERVED_COST:,.0f} a MWh")
     draft = Draft(
         name="RTS-GMLC",
+        source="RTS-GMLC",
         notes=notes,
         horizon=series.horizon(),
         buses=list(buses["Bus ID"]),
-        demand=pd.DataFrame(demand).round(6),
-        generators=[],
+        demand=demand,
         lines=_lines(source, notes, line_outages or line_trips_per_year is not None),
     )
     draft.locate(buses["Bus ID"], buses["lat"], buses["lng"])
     _add_units(draft, units.to_dict("records"), source, series)
-    notes.leave_out("Reserve products and their requirements: each outage is planned for instead")
+    notes.differ("Reserve products and their requirements are left out: each outage is planned for instead")
     notes.leave_out("The real-time series, maintenance, damping, and emissions other than CO2")
     notes.leave_out("Reactive power, voltages, shunts and resistance")
     supplements.apply(draft)
@@ -115,7 +116,7 @@ def _lines(source: Path, notes: Notes, trip: bool) -> list[Row]:
     ends = {"UID": "name", "From Bus": "from_bus", "To Bus": "to_bus"}
     outages = {"Perm OutRate": "trips_per_year", "Duration": "repair_hours"} if trip else {}
     numbers = ["X", "Tr Ratio", "Cont Rating", "STE Rating"]
-    table = read_source_table(source / "branch.csv", list(ends), numbers, list(outages))
+    table = read_source_table(source / "branch.csv", notes, list(ends), numbers, list(outages))
     lines = table[[*ends, *outages]].rename(columns=ends | outages)
     if trip:
         notes.assume("A line trips at its rate of permanent outages; transient ones and those of stations do not count")
@@ -127,7 +128,7 @@ def _lines(source: Path, notes: Notes, trip: bool) -> list[Row]:
     rows: list[Row] = lines.to_dict("records")
     if (source / "dc_branch.csv").exists():
         outages = {"Line FOR Perm": "trips_per_year", "MTTR Line Hours": "repair_hours"} if trip else {}
-        table = read_source_table(source / "dc_branch.csv", list(ends), ["MW Load"], list(outages))
+        table = read_source_table(source / "dc_branch.csv", notes, list(ends), ["MW Load"], list(outages))
         links = table.rename(columns={**ends, **outages, "MW Load": "capacity_mw"}).assign(controllable=True)
         notes.assume.of(links["name"], "A DC line carries up to its MW Load either way, without losses")
         rows += links.to_dict("records")
@@ -135,11 +136,11 @@ def _lines(source: Path, notes: Notes, trip: bool) -> list[Row]:
 
 
 def _add_units(draft: Draft, units: Sequence[Row], source: Path, series: DayAhead) -> None:
-    notes, profiles = draft.notes, {}
+    notes = draft.notes
     basins = pd.DataFrame(columns=["GEN UID", "Storage", "position"])
     if (source / "storage.csv").exists():
         volumes = ["Max Volume GWh", "Initial Volume GWh"]
-        basins = read_source_table(source / "storage.csv", list(basins), volumes)
+        basins = read_source_table(source / "storage.csv", notes, list(basins), volumes)
     head = {basin["GEN UID"]: basin for basin in basins[basins["position"] == "head"].to_dict("records")}
     for unit in units:
         name, size_mw = unit["GEN UID"], unit["PMax MW"]
@@ -149,19 +150,40 @@ def _add_units(draft: Draft, units: Sequence[Row], source: Path, series: DayAhea
         if unit["Pump Load MW"] > 0 and name in head:
             draft.stores.append(_store(unit, head[name], notes))
             continue
+        has_series = series.has("Generator", name, "PMax MW")
+        if name in head and not has_series and series.has("Generator", head[name]["Storage"], "Natural_Inflow"):
+            inflow_mw = series.mw("Generator", head[name]["Storage"], "Natural_Inflow", name)
+            draft.stores.append(_heat_store(unit, head[name], draft.cell(f"{name} inflow", inflow_mw), notes))
+            continue
         row = _generator(unit, notes)
         if name in head:
-            notes.leave_out("The reservoirs and heat stores of units that follow their series", name)
+            notes.leave_out("The reservoirs of units that follow their series", name)
+        most_mw = series.mw("Generator", name, "PMax MW") if has_series else size_mw
+        if has_series:
+            if not 0 <= np.min(most_mw) <= np.max(most_mw) <= size_mw * (1 + 1e-9):
+                notes.differ("A series is cut off at 0 and at the unit's PMax", name)
+            row["profile"], draft.profiles[name] = name, np.clip(most_mw / size_mw, 0, 1).round(8)
         if series.has("Generator", name, "PMin MW"):
-            notes.leave_out("The series of least output, so these units may be curtailed", name)
-        if series.has("Generator", name, "PMax MW"):
-            profiles[name] = series.mw("Generator", name, "PMax MW") / size_mw
-        elif name in head and series.has("Generator", head[name]["Storage"], "Natural_Inflow"):
-            profiles[name] = series.mw("Generator", head[name]["Storage"], "Natural_Inflow", name) / size_mw
-        if name in profiles and not 0 <= profiles[name].min() <= profiles[name].max() <= 1 + 1e-9:
-            notes.assume("A series is cut off at 0 and at the unit's PMax", name)
-        draft.generators.append(row | {"profile": name if name in profiles else None})
-    draft.profiles = pd.DataFrame(profiles).clip(0, 1).round(8)
+            least_mw = series.mw("Generator", name, "PMin MW")
+            share = np.divide(least_mw, most_mw, out=np.ones(len(least_mw)), where=np.greater(most_mw, 0))
+            row["must_run"] = draft.cell(f"{name} must run", share.clip(0, 1).round(8))
+        draft.generators.append(row)
+
+
+def _heat_store(unit: Row, basin: Row, inflow_mw: float | str, notes: Notes) -> Row:
+    """The sun gives more than the turbine takes, and the rest is kept for the evening."""
+    text = (
+        "Solar thermal is a store that the sun fills: it has no least output, inertia or response, and is not renewable"
+    )
+    notes.differ(text, unit["GEN UID"])
+    kept = {field: value for field, value in _common(unit).items() if not field.startswith(("min_", "inertia"))}
+    return kept | {
+        "existing_mwh": tidy(1000 * basin["Max Volume GWh"]),
+        "existing_charge_mw": 0.0,
+        "inflow_mw": inflow_mw,
+        "marginal_cost": unit["VOM"],
+        "responds": False,
+    }
 
 
 def _common(unit: Row) -> Row:
@@ -185,9 +207,9 @@ def _generator(unit: Row, notes: Notes) -> Row:
     costs = linear_cost(first_mw, first_heat * price, size_mw, heat_per_mwh * size_mw * price)
     start = unit["Start Heat Cold MBTU"] * price + unit["Non Fuel Start Cost $"] + unit["Non Fuel Shutdown Cost $"]
     if price:
-        notes.assume("Fuel use is the straight line through the ends of the heat curve, as marginal and no-load cost")
+        notes.differ("Fuel use is the straight line through the ends of the heat curve, as marginal and no-load cost")
         notes.assume("Where that line gives a no-load cost below 0, and for CO2, the heat rate is that at full output")
-        notes.assume("Every start is a cold one, and also pays for the shutdown")
+        notes.differ("Every start is a cold one, and also pays for the shutdown")
     return _common(unit) | {
         "renewable": unit["Fuel"] in _RENEWABLE_FUELS,
         "marginal_cost": tidy(costs["marginal_cost"] + unit["VOM"]),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gsep.case.importers.notes import Notes
 from gsep.case.importers.source_tables import open_source_table, read_source_table, select
 from gsep.case.tables.table import Table
 from gsep.errors import InputError, Problem
@@ -18,9 +19,10 @@ _KEYS = ["Year", "Month", "Day", "Period"]
 class DayAhead:
     """The files hold MW, so the pointers' scaling factors are not used. All must have the rows of the first."""
 
-    def __init__(self, source: Path) -> None:
-        self._list = source / "timeseries_pointers.csv"
-        pointers = read_source_table(self._list, ["Simulation", "Category", "Object", "Parameter", "Data File"], [])
+    def __init__(self, source: Path, notes: Notes) -> None:
+        self._list, self._notes = source / "timeseries_pointers.csv", notes
+        columns = ["Simulation", "Category", "Object", "Parameter", "Data File"]
+        pointers = read_source_table(self._list, notes, columns, [])
         day_ahead = pointers[pointers["Simulation"] == "DAY_AHEAD"]
         self._files = day_ahead.set_index(["Category", "Object", "Parameter"])["Data File"].to_dict()
         self._tables: dict[str, Table] = {}
@@ -58,7 +60,7 @@ class DayAhead:
 
     def _table(self, pointer: str) -> Table:
         if pointer not in self._tables:
-            table = open_source_table(self._locate(pointer), _KEYS)
+            table = open_source_table(self._locate(pointer), _KEYS, self._notes)
             keys = select(table, [], _KEYS)
             if not self._tables:
                 self._keys = keys

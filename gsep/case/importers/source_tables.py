@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gsep.case import limits
+from gsep.case.importers.notes import Notes
 from gsep.case.names import squashed
 from gsep.case.problems import ProblemLog
 from gsep.case.source import read_table_file
@@ -18,12 +19,13 @@ from gsep.case.tables.table import Expected, Table
 from gsep.errors import InputError, listed
 
 
-def open_source_table(path: Path, columns: Sequence[str]) -> Table:
+def open_source_table(path: Path, columns: Sequence[str], notes: Notes) -> Table:
     """The table whose header has some of these columns."""
     log = ProblemLog()
     expected = Expected(frozenset(map(squashed, columns)), ", ".join(columns[:3]), limits.SERIES_ROWS)
     table = read_table_file(path, str(path), path.stem, expected, log)
     log.raise_errors()
+    notes.heed(log.warnings)
     return table
 
 
@@ -46,6 +48,6 @@ def select(table: Table, texts: Sequence[str], numbers: Sequence[str], optional:
 
 
 def read_source_table(
-    path: Path, texts: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
+    path: Path, notes: Notes, texts: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
 ) -> pd.DataFrame:
-    return select(open_source_table(path, [*texts, *numbers]), texts, numbers, optional)
+    return select(open_source_table(path, [*texts, *numbers], notes), texts, numbers, optional)

@@ -51,16 +51,20 @@ class Supplements:
 
     def apply(self, draft: Draft) -> None:
         _add_candidates(self.candidates, draft)
+        if self.nominal_hz is not None or self.candidates or self.unit_mw is not None:
+            draft.notes.assume(
+                "The outages, units and candidates that you supplied come on top of the source's optimum"
+            )
         for option in _FIELDS:
             for row, value in self._matches(option, draft):
                 if not row.get(option) and not (option != "droop" and row.get("trips_per_year") is not None):
                     row[option] = value
                     draft.notes.assume(f"{option} is {value:g}", row["name"])
         for row in draft.lines if self.line_trips_per_year else ():
-            if not row.get("trips_per_year") and row.get("outage_rate") is None:
+            if not row.get("trips_per_year") and row.get("outage_rate") is None and id(row) not in draft.stand_ins:
                 row["trips_per_year"] = self.line_trips_per_year
                 draft.notes.assume(f"trips_per_year is {self.line_trips_per_year:g}", row["name"])
-        peak_mw = max(draft.demand.sum(axis=1), default=0.0)
+        peak_mw = draft.peak_mw
         for row, unit_mw in self._matches("unit_mw", draft):
             if (row.get("units") or 1) == 1 and not row.get("whole_units"):
                 row["units"] = max(1, math.ceil(_expected_mw(row, draft, peak_mw) / unit_mw - 1e-9))
@@ -91,7 +95,8 @@ class Supplements:
             name if name in values else OTHERS if _is_conventional(row) else ""
             for name, row in zip(technologies, draft.generators, strict=True)
         ]
-        return [(row, values[key]) for row, key in zip(draft.generators, keys, strict=True) if key in values]
+        pairs = zip(draft.generators, keys, strict=True)
+        return [(row, values[key]) for row, key in pairs if key in values and id(row) not in draft.stand_ins]
 
 
 def _is_conventional(row: Row) -> bool:
@@ -133,6 +138,5 @@ def _read_tables(path: Path, draft: Draft) -> list[Generator | Store | Line]:
         raise InputError(Problem("There is no table of candidates.", cure, str(path)))
     records = [record for table in ASSETS if (rows := read_rows(source, table, log)) for record in rows.records]
     log.raise_errors()
-    for warning in log.warnings:
-        draft.notes.leave_out(str(warning).rstrip("."))
+    draft.notes.heed(log.warnings)
     return records

@@ -1,5 +1,7 @@
 """Small sources in each format, and ways to look at what was imported."""
 
+import copy
+import functools
 import logging
 import warnings
 
@@ -52,11 +54,16 @@ def matpower_file(folder, *changes):
     return folder / "triangle.m"
 
 
+@functools.cache
+def _empty(pypsa):
+    with warnings.catch_warnings(action="ignore"):
+        return pypsa.Network()
+
+
 def network(snapshots=6, weight=1460.0):
     """One bus, 100 MW of demand on average, and a gas plant."""
     pypsa = pytest.importorskip("pypsa")
-    with warnings.catch_warnings(action="ignore"):
-        n = pypsa.Network()
+    n = copy.deepcopy(_empty(pypsa))
     logging.getLogger().setLevel(logging.WARNING)
     n.set_snapshots(pd.date_range("2030-01-01", periods=snapshots, freq="h") if np.isscalar(snapshots) else snapshots)
     n.snapshot_weightings[["objective", "generators"]] = weight
@@ -73,6 +80,15 @@ def pypsa_optimum(n, **options):
         )
     assert condition == "optimal"
     return n.objective
+
+
+def least_cost(n):
+    """PyPSA's optimum, without the time that it takes to store the solution."""
+    with warnings.catch_warnings(action="ignore"):
+        model = n.optimize.create_model(include_objective_constant=True, multi_investment_periods=n.has_periods)
+        _, condition = model.solve(io_api="direct", set_names=False, output_flag=False, mip_rel_gap=0, threads=1)
+    assert condition == "optimal"
+    return model.objective.value
 
 
 def optimum(imported):

@@ -24,6 +24,7 @@ def test_matpower_is_written_with_its_notes(tmp_path):
     run = run_gsep("import", "matpower", file, "--out", case, *flags)
     assert run.exit_code == 0, run.stderr
     assert_reads_back(case, gsep.from_matpower(file, nominal_hz=60, droop=0.04, unit_mw=50))
+    assert run.stdout.startswith("The import is exact")
     assert "sine wave" in run.stdout and "Isolated buses" in run.stdout
     assert (case / "imported.md").read_text() in run.stdout
 
@@ -50,7 +51,9 @@ def test_from_pypsa_to_a_secure_plan_and_back(tmp_path, source):
     assert built_mw["battery"] > n.storage_units.p_nom_opt["battery"] + 1
 
     run = run_gsep("to-pypsa", result, tmp_path / "secure.nc")
-    assert "optimal" in run.stdout and "'contingency'" in run.stdout
+    assert (
+        run.stdout.startswith("The network is not exact") and "optimal" in run.stdout and "'contingency'" in run.stdout
+    )
     back = assets(gsep.from_pypsa(tmp_path / "secure.nc"), "storage")
     assert back["battery"].existing_mw == pytest.approx(built_mw["battery"])
 
@@ -58,6 +61,19 @@ def test_from_pypsa_to_a_secure_plan_and_back(tmp_path, source):
     assert run_gsep("to-pypsa", result, tmp_path / "secure.nc").exit_code == 2
     assert (tmp_path / "secure.nc").read_text() == "my own work"
     assert run_gsep("to-pypsa", result, tmp_path / "secure.nc", "--overwrite").exit_code == 0
+
+
+def test_the_check_prints_both_costs_and_marks_an_import_that_was_wrongly_called_exact(tmp_path, monkeypatch):
+    n = network(60, weight=1.0)  # 100 MW on average, at 60
+    n.export_to_netcdf(tmp_path / "n.nc")
+    run = run_gsep("import", "pypsa", tmp_path / "n.nc", "--out", tmp_path / "case", "--check")
+    assert run.exit_code == 0 and run.stdout.startswith("The import is exact")
+    assert "48 snapshots" in run.stdout and "360,000.00 in PyPSA, and 360,000.00 in gsep" in run.stdout
+
+    monkeypatch.setattr("gsep.case.importers.pypsa_network.checking._by_pypsa", lambda network: 1.0)
+    run = run_gsep("import", "pypsa", tmp_path / "n.nc", "--out", tmp_path / "case", "--check")
+    assert run.exit_code == 1 and run.stdout.startswith("The import is not exact")
+    assert "not exact" in run_gsep("solve", tmp_path / "case").stdout
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import gsep
-from tests.case.importers.sources import assets, matpower_file, network, optimum, pypsa_optimum, said
+from tests.case.importers.random_networks import Maker, compare
+from tests.case.importers.sources import assets, least_cost, matpower_file, network, optimum, pypsa_optimum, said
+from tests.support import shared
 
 WIND = [0.9, 0.8, 0.3, 0.0, 0.2, 0.7]
 
@@ -26,28 +28,14 @@ def meshed():
     return n
 
 
-def with_storage():
-    n = meshed()
-    lossy = {"efficiency_store": 0.9, "efficiency_dispatch": 0.95, "standing_loss": 0.01, "marginal_cost": 0.5}
-    new = {"p_nom_extendable": True, "capital_cost": 2e4}
-    n.add("StorageUnit", "pumped", bus="b", p_nom=5, max_hours=2, efficiency_store=0.8)
-    n.add("StorageUnit", "battery", bus="a", max_hours=1.5, cyclic_state_of_charge=True, **new, **lossy)
-    return n
-
-
 def with_linked_store():
     n = meshed()
     n.add("Bus", "tank", carrier="hydrogen")
     n.add("Store", "tank", bus="tank", e_nom_extendable=True, capital_cost=4e3, e_cyclic=True, e_min_pu=0.1)
-    n.add("Link", "fill", bus0="a", bus1="tank", p_nom=18, efficiency=0.8, marginal_cost=1)
+    n.add(
+        "Link", "fill", bus0="a", bus1="tank", p_nom_extendable=True, capital_cost=3e3, efficiency=0.8, marginal_cost=1
+    )
     n.add("Link", "draw", bus0="tank", bus1="a", p_nom=20, efficiency=0.9, marginal_cost=2)
-    return n
-
-
-def with_bare_store():
-    n = meshed()
-    n.add("Store", "old", bus="a", e_nom=8, e_max_pu=0.5, e_cyclic=True, standing_loss=0.02)
-    n.add("Store", "new", bus="a", e_nom_extendable=True, capital_cost=2e4, e_cyclic=True)
     return n
 
 
@@ -98,7 +86,7 @@ def with_scenarios():
 
 @pytest.mark.parametrize(
     "build",
-    [meshed, with_storage, with_linked_store, with_bare_store, with_policy, with_commitment, over_days, with_scenarios],
+    [meshed, with_linked_store, with_policy, with_commitment, over_days, with_scenarios],
 )
 def test_the_optimum_is_pypsas(build):
     n = build()
@@ -118,20 +106,8 @@ def test_the_stated_offset_is_the_difference_from_pypsas_objective():
     n.generators.loc["wind", "p_nom"] = 10.0  # PyPSA takes 10 × 90,000 off its objective
     n.generators.loc["gas", "fom_cost"] = 100.0  # and leaves out 200 × 100
     imported = gsep.from_pypsa(n)
-    assert said(imported.assumed, "+920,000.00")
-    assert optimum(imported) == pytest.approx(pypsa_optimum(n) + 920_000, rel=1e-6)
-
-
-def test_extendable_links_of_a_store_match_pypsa_when_it_ties_their_ratings():
-    def same_at_the_grid(n, _):
-        size = n.model["Link-p_nom"]
-        n.model.add_constraints(size.sel(name="fill", drop=True) == 0.9 * size.sel(name="draw", drop=True))
-
-    n = with_linked_store()
-    n.links.loc[["fill", "draw"], ["p_nom", "p_nom_extendable", "capital_cost"]] = [0.0, True, 3e3]
-    imported = gsep.from_pypsa(n)
-    assert optimum(imported) == pytest.approx(pypsa_optimum(n, extra_functionality=same_at_the_grid), rel=1e-6)
-    assert n.links.p_nom_opt["fill"] > 1
+    assert imported.cost_offset == pytest.approx(920_000)
+    assert optimum(imported) == pytest.approx(least_cost(n) + 920_000, rel=1e-6)
 
 
 def test_a_plan_goes_back_as_a_network_that_runs_at_the_plans_cost():
@@ -144,20 +120,20 @@ def test_a_plan_goes_back_as_a_network_that_runs_at_the_plans_cost():
     assert back.lines.s_nom["ab"] == pytest.approx(sizes["ab"])
     assert not back.generators.p_nom_extendable.any()
     assert back.meta["gsep"]["status"] == "optimal"
-    assert pypsa_optimum(back) == pytest.approx(plan.cost.operation, rel=1e-6)
+    assert least_cost(back) == pytest.approx(plan.cost.operation, rel=1e-6)
 
 
 def test_a_line_without_a_rating_goes_back(tmp_path):
     pytest.importorskip("pypsa")
     plan = gsep.from_matpower(matpower_file(tmp_path), load_shape=[1]).planner.solve()
-    assert pypsa_optimum(gsep.to_pypsa(plan)) == pytest.approx(8760 * (90 * 10 + 60 * 30))
+    assert least_cost(gsep.to_pypsa(plan)) == pytest.approx(8760 * (90 * 10 + 60 * 30))
 
 
 def test_commitment_goes_back():
     plan = gsep.from_pypsa(with_commitment()).planner.solve(gap=1e-8)
     back = gsep.to_pypsa(plan)
     back.generators.loc[["oil", "engines"], "up_time_before"] = 0
-    assert pypsa_optimum(back) == pytest.approx(plan.cost.total, rel=1e-6)
+    assert least_cost(back) == pytest.approx(plan.cost.total, rel=1e-6)
 
 
 def test_days_and_scenarios_go_back_with_their_weights_and_no_ramp_at_midnight():
@@ -170,5 +146,46 @@ def test_days_and_scenarios_go_back_with_their_weights_and_no_ramp_at_midnight()
     blocks = [gsep.DemandBlock({"a": [10, 20, 90, 100]}), gsep.GeneratorBlock([coal])]
     back = gsep.to_pypsa(gsep.Planner(horizon, blocks, gsep.Economics(unserved_cost=500)).solve())
     served_mwh = 0.75 * (300 * 30 + 65 * 190) + 0.25 * (300 * 36 + 65 * 200)
-    assert pypsa_optimum(back) == pytest.approx(10 * served_mwh + 500 * 0.25 * 65 * 28)
+    assert least_cost(back) == pytest.approx(10 * served_mwh + 500 * 0.25 * 65 * 28)
     assert said(back.meta["gsep"]["left_out"], "scenarios")
+
+
+@pytest.mark.parametrize(("seed", "options"), [(0, {}), (3, {"periods": True})])
+def test_a_random_network_that_imports_exactly_has_pypsas_optimum_both_ways(seed, options):
+    pytest.importorskip("pypsa")
+    n = Maker(seed, **options).n
+    imported = gsep.from_pypsa(n)
+    assert imported.differences == ()
+    assert compare(n, imported)["differences"] == []
+
+
+def test_scigrid_costs_what_pypsa_says():
+    pytest.importorskip("pypsa")
+    imported = gsep.from_pypsa(shared("data/scigrid-de") / "network")
+    assert imported.exact and len(imported.planner.find(gsep.NetworkBlock)[0].locations) == 585
+    assert optimum(imported) == pytest.approx(6_684_817.3236, rel=1e-7)
+
+
+def back_and_forth(demand_mw, generators, *blocks):
+    pytest.importorskip("pypsa")
+    horizon = gsep.Horizon([gsep.Day("d", 1, len(demand_mw))])
+    blocks = [gsep.DemandBlock({"a": demand_mw}), gsep.GeneratorBlock(generators), *blocks]
+    back = gsep.to_pypsa(gsep.Planner(horizon, blocks).solve())
+    return least_cost(back), back.meta["gsep"]["exact"]
+
+
+def test_a_row_of_units_goes_back_with_its_minimum_down_time():
+    row = gsep.Generator("g", "a", existing_mw=150, units=3, marginal_cost=10, min_output=0.2, min_down_hours=2)
+    assert back_and_forth([140] * 4, [row], gsep.CommitmentBlock(mode="integer")) == (pytest.approx(5600), False)
+
+
+def test_linear_commitment_goes_back_as_a_cost_of_output():
+    row = gsep.Generator("g", "a", existing_mw=150, marginal_cost=10, min_output=0.4, no_load_cost_per_mw_h=1)
+    assert back_and_forth([30, 30, 140, 140], [row], gsep.CommitmentBlock()) == (pytest.approx(340 * 11), True)
+
+
+def test_fuels_and_a_lossy_link_go_back():
+    row = gsep.Generator("g", "b", existing_mw=150, fuel="gas", heat_rate=2)
+    link = gsep.Line("link", "a", "b", controllable=True, capacity_mw=1, reverse_mw=60, efficiency=0.8, marginal_cost=1)
+    blocks = gsep.FuelBlock([gsep.Fuel("gas", price=5)]), gsep.NetworkBlock(["a", "b"], [link])
+    assert back_and_forth([40], [row], *blocks) == (pytest.approx(50 * 11), True)

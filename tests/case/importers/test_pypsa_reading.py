@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import gsep
+from gsep.case.layout import records_of
 from tests.case.importers.sources import assets, demand, network, said
 
 
@@ -23,8 +24,10 @@ def test_the_network_is_left_unchanged():
 
 
 SIZES = {"Line": "s", "Transformer": "s", "Link": "p", "Generator": "p", "StorageUnit": "p", "Store": "e"}
-# What only counts with another attribute: a type, a discount rate, or several investment periods.
+# What only counts with another attribute: a discount rate, periods, an inflow, a ramp, a minimum time and so on.
 NEED_ANOTHER = {"discount_rate", "overnight_cost", "state_of_charge_initial_per_period", "e_initial_per_period"}
+NEED_ANOTHER |= {"cyclic_state_of_charge_per_period", "e_cyclic_per_period", "spill_cost", "p_init", "phase_shift_min"}
+NEED_ANOTHER |= {"up_time_before", "down_time_before", "maintenance_duration", "maintenance_pu", "maintenance_events"}
 
 
 def with_each_attribute(kind):
@@ -35,10 +38,10 @@ def with_each_attribute(kind):
     size = f"{SIZES[kind]}_nom"
     plain = {size: 5.0, f"{size}_min": 5.0, f"{size}_max": 9.0, f"{size}_extendable": True} | {
         "Generator": {"bus": "a", "committable": True, "p_min_pu": 0.1, "carrier": "coal"},
-        "Link": {"bus0": "a", "bus1": "b", "p_min_pu": -1.0},
+        "Link": {"bus0": "a", "bus1": "b", "p_min_pu": -1.0, "committable": True},
         "StorageUnit": {"bus": "a"},
         "Store": {"bus": "a"},
-    }.get(kind, {"bus0": "a", "bus1": "b", "x": 1.0})
+    }.get(kind, {"bus0": "a", "bus1": "b", "x": 1.0 if kind == "Transformer" else 500.0})
     defaults = n.c[kind].defaults
     inputs = defaults.index[defaults["status"].str.startswith("Input") & (defaults["type"] != "string")]
     changed = [attribute for attribute in inputs if attribute not in NEED_ANOTHER]
@@ -55,29 +58,45 @@ def test_every_attribute_that_is_set_changes_the_case_or_is_reported(kind):
     n, changed = with_each_attribute(kind)
     imported = gsep.from_pypsa(n)
     records = assets(imported) | assets(imported, "storage") | assets(imported, "lines")
-    words = set(re.findall(r"\w+", " ".join(imported.assumed + imported.left_out)))
+    limited = [limit.assets for limit in records_of(imported.planner, "limits")]
+    words = set(re.findall(r"\w+", " ".join([*imported.assumed, *imported.left_out, *limited])))
     same = [name for name in changed if name in records and replace(records[name], name="plain") == records["plain"]]
     assert set(same) - words == set()
 
 
-def test_other_sectors_and_components_are_named():
+def test_what_plays_no_part_is_named_and_leaves_the_import_exact():
     n = network()
-    n.add("Bus", "heat", carrier="heat")
-    n.add("Load", "radiators", bus="heat", p_set=5)
-    n.add("Link", "pump", bus0="a", bus1="heat", efficiency=3)
     n.add("ShuntImpedance", "reactor", bus="a", g=1)
     n.add("Generator", "mothballed", bus="a", p_nom=9, active=False)
-    n.add("Generator", "sink", bus="a", p_nom=9, sign=-1)
-    n.add("GlobalConstraint", "volume", type="transmission_volume_expansion_limit")
     n.generators["owner"] = "us"
-    n.generators_t.p_min_pu["gas"] = [0, 0, 0.1, 0, 0, 0]
-    n.generators_t.marginal_cost["gas"] = [10.0, 20, 30, 40, 50, 60]
     imported = gsep.from_pypsa(n)
-    for name in ("heat", "radiators", "pump", "reactor", "mothballed", "sink", "volume", "owner"):
-        assert said(imported.left_out, f"'{name}'")
-    assert said(imported.left_out, "Generator.p_min_pu", "'gas'")
-    assert said(imported.assumed, "marginal_cost varies", "'gas'")
-    assert [(unit.name, unit.marginal_cost) for unit in assets(imported).values()] == [("gas", 35)]
+    assert all(said(imported.left_out, f"'{name}'") for name in ("reactor", "mothballed", "owner"))
+    assert imported.exact and not imported.planner.find(gsep.ImportBlock)
+
+
+def test_an_attribute_that_a_later_pypsa_adds_makes_the_import_inexact():
+    n = network()
+    generators = n.c.generators
+    defaults = generators.defaults.copy()
+    defaults.loc["wear"] = defaults.loc["fom_cost"]
+    generators.ctype = replace(generators.ctype, defaults=defaults)
+    generators.static["wear"] = 0.0
+    assert gsep.from_pypsa(n).exact
+    generators.static["wear"] = 2.0
+    imported = gsep.from_pypsa(n)
+    assert imported.differences == ("Generator.wear is left out: 'gas'.",)
+    assert said(imported.planner.solve().warnings, "not exact", "Generator.wear")
+
+
+def test_other_sectors_never_trip():
+    n = network()
+    n.add("Bus", "heat", carrier="heat")
+    n.add("Generator", "boiler", bus="heat", p_nom=9)
+    n.add("Generator", "market", bus="a", p_nom=9, p_min_pu=-1)
+    n.add("Link", "pump", bus0="a", bus1="heat", efficiency=3, p_nom=2)
+    imported = gsep.from_pypsa(n, nominal_hz=50, outage_rate=0.1, line_trips_per_year=1)
+    rows = assets(imported) | assets(imported, "lines")
+    assert len(rows) == 5 and [name for name, row in rows.items() if row.trips_per_hour] == ["gas"]
 
 
 def test_renewable_follows_the_carrier():
@@ -89,23 +108,15 @@ def test_renewable_follows_the_carrier():
     assert {name: units[name].is_renewable for name in carriers} == carriers
 
 
-def test_a_reservoir_is_a_generator_with_a_yearly_limit():
-    n = network()
-    n.add("StorageUnit", "dam", bus="a", p_nom=50, p_min_pu=0, inflow=10, efficiency_dispatch=0.9)
-    dam = assets(gsep.from_pypsa(n))["dam"]
-    assert (dam.existing_mw, dam.max_mwh_per_year) == (50, 8760 * 10 * 0.9)
-
-
-def test_opposite_links_are_one_and_shared_names_are_told_apart():
+def test_shared_names_are_told_apart_in_limits_too():
     n = network()
     n.add("Bus", "b")
-    n.add("Line", "tie", bus0="a", bus1="b", s_nom=5)
-    n.add("Link", ["tie", "back"], bus0=["a", "b"], bus1=["b", "a"], p_nom=30, efficiency=0.97)
+    n.add("Line", 'a "tie"+]', bus0="a", bus1="b", s_nom=5)
+    n.add("Link", 'a "tie"+]', bus0="a", bus1="b", p_nom=30, p_min_pu=0.1)
     n.add("StorageUnit", "gas", bus="a", p_nom=1)
     imported = gsep.from_pypsa(n)
-    assert {name: line.capacity_mw for name, line in assets(imported, "lines").items()} == {"tie": 5, "tie 2": 30}
     assert list(assets(imported, "storage")) == ["gas 2"]
-    assert said(imported.left_out, "Link.efficiency", "'tie', 'back'")
+    assert imported.planner.solve().flows['a "tie"+] 2'].min() >= 3 - 1e-9
 
 
 def test_whole_units_beside_old_capacity_get_their_own_row():
@@ -120,17 +131,20 @@ def test_an_investment_period_has_its_own_assets_series_and_cap():
     n = network()
     n.investment_periods = [2030, 2040]
     n.investment_period_weightings["years"] = 10
+    n.add("Carrier", "gas", co2_emissions=0.2)
     n.loads_t.p_set.loc[2040, "town"] = 170.0
     n.add("Generator", ["old", "late"], bus="a", p_nom=5, build_year=[2000, 2040], lifetime=35)
     n.add("Generator", "early", bus="a", p_nom_extendable=True, build_year=2030, p_nom_opt=12)
     n.add("GlobalConstraint", ["30", "40"], sense="<=", constant=[900, 500], investment_period=[2030, 2040])
     with pytest.raises(gsep.InputError, match="2030, 2040"):
-        gsep.from_pypsa(n)
+        gsep.from_pypsa(n, period=2035)
     imported = gsep.from_pypsa(n, period=2040)
     assert {name: unit.existing_mw for name, unit in assets(imported).items()} == {"gas": 200, "late": 5, "early": 12}
     assert demand(imported)["a"].tolist() == [170] * 6
     assert imported.planner.find(gsep.PolicyBlock)[0].co2_cap_tonnes == 50
-    assert said(imported.left_out, "not in service in 2040", "'old'")
+    assert said(imported.left_out, "not in service in 2040", "'old'") and said(
+        imported.differences, "other investment periods"
+    )
 
 
 @pytest.mark.parametrize(
@@ -159,7 +173,7 @@ def test_snapshots_become_days(snapshots, hours, options, step_hours, days):
     [
         ("Generator", {"bus": "A "}, "Did you mean 'a'"),
         ("Generator", {"bus": ""}, "bus"),
-        ("Generator", {"bus": "a", "p_nom": math.inf}, "p_nom"),
+        ("Generator", {"bus": "a", "p_nom": -1}, "p_nom"),
         ("Generator", {"bus": "a", "p_nom_extendable": True, "p_nom_min": 9, "p_nom_max": 1}, "p_nom_max"),
         ("Generator", {"bus": "a", "p_nom_extendable": True, "overnight_cost": 1e6}, "discount_rate"),
         ("Generator", {"bus": "a", "p_max_pu": [1, 1, math.nan, 1, 0, 1]}, "p_max_pu"),

@@ -115,7 +115,10 @@ def test_the_published_system_imports_whole_reduces_and_solves():
     assert set(plants) == set(units.loc[units["PMax MW"] > 0, "GEN UID"])
     assert said(imported.left_out, "114_SYNC_COND_1")
     inertia_mws = sum(plant.existing_mw * plant.inertia_s for plant in plants.values())
-    assert inertia_mws == pytest.approx(units["PMax MW"] @ units["Inertia MJ/MW"])
+    assert inertia_mws == pytest.approx(units["PMax MW"] @ (units["Inertia MJ/MW"] * (units["Category"] != "CSP")))
+    sun_mw = pd.read_csv(folder / "timeseries_data_files/CSP/DAY_AHEAD_Natural_Inflow.csv")["212_CSP_1"]
+    assert planner.series[plants["212_CSP_1"].inflow_mw].sum() == pytest.approx(sun_mw.sum())
+    assert plants["122_HYDRO_1"].must_run == 1 and not imported.exact
     areas = pd.read_csv(folder / "timeseries_data_files/Load/DAY_AHEAD_regional_Load.csv")
     np.testing.assert_allclose(demand(imported).sum(axis=1), areas[["1", "2", "3"]].sum(axis=1), rtol=1e-7)
 

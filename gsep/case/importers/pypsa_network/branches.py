@@ -1,69 +1,129 @@
-"""PyPSA's lines, transformers and links between electrical buses."""
+"""PyPSA's lines, transformers and links."""
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import replace
 
-from gsep.case.importers.draft import Row, tidy
+import numpy as np
+
+from gsep.case.importers.draft import Draft, Part, Row, Sum, tidy
 from gsep.case.importers.pypsa_network.components import Component
-from gsep.case.importers.pypsa_network.sizing import Size, Sizing
+from gsep.case.importers.pypsa_network.sizing import Placed, Size, Sizing
+from gsep.case.importers.pypsa_network.topology import Island
 
 _BASE_MVA = 100  # PyPSA's own per-unit values are on 1 MVA
 _NEGLIGIBLE = 1e-4
 
 
-def passive_rows(branches: Sequence[Component], dc_buses: set[str], sizing: Sizing) -> list[Row]:
-    """On DC buses, flows divide by resistance."""
-    impedances = [_BASE_MVA * each["r_pu_eff" if each["bus0"] in dc_buses else "x_pu_eff"] for each in branches]
-    typical = statistics.median([abs(impedance) for impedance in impedances if impedance] or [1.0])
-    rows = []
+def add_passive(branches: Sequence[Component], islands: dict[str, Island], sizing: Sizing) -> None:
+    """Unless an island's carrier is AC, its flows divide by resistance."""
+    impedances = [each[islands[each["bus0"]].impedance] for each in branches]
+    typical = statistics.median([abs(impedance) for impedance in impedances if impedance] or [1 / _BASE_MVA])
     for branch, impedance in zip(branches, impedances, strict=True):
-        if not impedance:
-            branch.assume(f"A reactance of 0 is {_NEGLIGIBLE:g} of the others' median")
         branch.skip("x", "tap_ratio", "type", *(("length", "num_parallel", "tap_position") if branch["type"] else ()))
-        size = sizing.read(branch, has_upkeep=False).times(branch["s_max_pu"])
-        rows.append(_row(branch, size, sizing, reactance_pu=tidy(impedance or _NEGLIGIBLE * typical)))
-    return rows
+        island, shares = islands[branch["bus0"]], branch.series("s_max_pu")
+        row, size = _rated(branch, sizing, shares)
+        if island.has_loops and not island.has_impedance:
+            branch.assume(f"Where no {island.impedance[0]} divides the flows, PyPSA chooses them, so these are links")
+            row["controllable"] = True
+        else:
+            if not impedance:
+                remark = branch.differ if island.has_loops else branch.assume
+                remark(f"A reactance of 0 is {_NEGLIGIBLE:g} of the others' median")
+            row["reactance_pu"] = tidy(_BASE_MVA * (impedance or _NEGLIGIBLE * typical))
+        _add_angles(branch, row, sizing.draft)
+        if not branch.serves:
+            row["candidate_mw"] *= (branch.period.year or 0) < branch.end_year  # or its reactance would stay
+        sizing.place(Placed(branch, "lines", row, size))
 
 
-def link_rows(links: Sequence[Component], sizing: Sizing) -> list[Row]:
-    """A link runs both ways, so two that each run one way between the same buses are one."""
-    pairs: list[list[Component]] = []
-    unpaired: dict[tuple[str, str], list[list[Component]]] = {}
-    for link in links:
-        one_way = link.static["p_min_pu"] == 0
-        if one_way and (waiting := unpaired.get((link["bus1"], link["bus0"]))):
-            waiting.pop(0).append(link)
-            continue
-        pairs.append([link])
-        if one_way:
-            unpaired.setdefault((link["bus0"], link["bus1"]), []).append(pairs[-1])
-    rows = []
-    for link, *opposite in pairs:
-        forward, backward = link["p_max_pu"], -link["p_min_pu"]
-        size = sizing.read(link, has_upkeep=False).times(max(forward, backward))
-        for other in opposite:
-            link.assume("A link and its opposite are one, with the first one's size and the cost of both")
-            other_size = sizing.read(other, has_upkeep=False).times(other["p_max_pu"])
-            size = replace(size, annuity=size.annuity + other_size.annuity)
-        if forward != backward and not opposite:
-            text = "The direction of a link: it carries its full rating both ways, which can lower the cost"
-            link.notes.leave_out(text, link.name)
-        rows.append(_row(link, size, sizing, controllable=True))
-    return rows
+def _add_angles(branch: Component, row: Row, draft: Draft) -> None:
+    shift, widest = math.radians(branch.get("phase_shift", 0.0)), math.radians(branch["v_ang_max"])
+    if branch.get("phase_shift_min", 0.0) < branch.get("phase_shift_max", 0.0):
+        branch.differ("A phase shift that PyPSA chooses stays at its phase_shift")
+    if shift and "reactance_pu" in row:
+        row["phase_shift_mw"] = tidy(-_BASE_MVA * shift / row["reactance_pu"])
+    elif shift:
+        branch.differ("A phase shift without a reactance is left out")
+    is_limited = branch.serves and math.isfinite(widest) and branch.static.get("carrier", "AC") == "AC"
+    if is_limited and (reactance := branch["x_pu_eff"]):
+        draft.limit_flow(row, *sorted((angle - shift) / reactance for angle in (-widest, widest)))
 
 
-def _row(branch: Component, size: Size, sizing: Sizing, **fields: float) -> Row:
+def add_link(link: Component, sizing: Sizing) -> None:
+    """A link delivers at most what it takes, to one bus. Any more comes from a generator that follows its flow."""
+    draft, lowest, highest = sizing.draft, link.series("p_min_pu"), link.series("p_max_pu")
+    forward, backward = highest.clip(min=0), (-lowest).clip(min=0)
+    row, size = _rated(link, sizing, forward)
+    efficiency, per_mwh = link.positive("efficiency"), link.series("marginal_cost")
+    row |= {"controllable": True, "efficiency": min(efficiency, 1.0)}
+    row["marginal_cost"] = draft.cell(link.label("marginal_cost"), per_mwh)
+    if not np.array_equal(forward, backward):
+        nominal = link["p_nom_min" if link["p_nom_extendable"] else "p_nom"]
+        row["reverse_mw"] = _rating(link, "reverse_mw", nominal, backward, draft)
+        if link["p_nom_extendable"] and backward.any():
+            link.differ("What is built of a link adds as much to one direction as to the other")
+    if backward.any() and (efficiency != 1 or per_mwh.any()):
+        link.differ("A link that runs backwards has losses and costs, where PyPSA has gains")
+    if (highest < 0).any() or (lowest > highest).any():
+        link.differ("A flow that must run backwards, or above its rating, is left out")
+    elif (lowest > 0).any():
+        _keep_flowing(link, row, lowest, highest, draft)
+    sizing.place(Placed(link, "lines", row, size))
+
+    outputs = {"1": efficiency - 1} if efficiency > 1 else {}
+    for port in (key[3:] for key in link.static if key[:3] == "bus" and key[3:].isdigit() and int(key[3:]) > 1):
+        if link[f"bus{port}"]:
+            outputs[port] = link[f"efficiency{port}"]
+    for port, share in outputs.items():
+        if share < 0 or (share and backward.any()):
+            link.differ("What a link draws at a further bus is left out")
+        elif share:
+            _add_by_product(link, port, share, row, size, sizing)
+
+
+def _keep_flowing(link: Component, row: Row, lowest: np.ndarray, highest: np.ndarray, draft: Draft) -> None:
+    if np.ptp(lowest) or np.ptp(highest) or row["capacity_mw"] == math.inf:
+        link.differ("A least flow that varies is left out")
+    else:
+        parts = [Part("lines", row, "flow_mw"), Part("lines", row, "capacity_mw", -lowest[0] / highest[0])]
+        draft.limits.append(Sum(link.label("least flow"), parts, least=0.0))
+
+
+def _add_by_product(link: Component, port: str, share: float, line: Row, size: Size, sizing: Sizing) -> None:
+    link.assume("A link's further output is a generator, which limits.csv ties to its flow")
+    bus, made = link[f"bus{port}"], size.times(share)
+    is_fixed = math.isfinite(made.existing) and not made.candidate
+    made = Size(made.existing) if is_fixed else Size(candidate=math.inf, optimised=made.optimised)
+    row = {"name": f"{link.name} to {bus}", "bus": bus, "technology": link["carrier"] or None}
+    row |= {"existing_mw": made.existing, "candidate_mw": made.candidate}
+    sizing.place(Placed(None, "generators", row, made))
+    sizing.draft.stand_ins.add(id(row))
+    parts = [Part("generators", row, "output_mw"), Part("lines", line, "flow_mw", -share)]
+    sizing.draft.limits.append(Sum(link.label(f"output {port}"), parts, 0.0, 0.0))
+
+
+def _rated(branch: Component, sizing: Sizing, shares: np.ndarray) -> tuple[Row, Size]:
+    """The row of a branch that carries up to these shares of its size."""
+    nominal = sizing.read(branch, has_upkeep=False)
+    if np.ptp(shares) and nominal.candidate:
+        branch.differ("What is built of a branch whose rating varies has its mean rating")
+    size = nominal.times(shares.mean() if nominal.candidate else shares.max())
     row = {
         "name": branch.name,
         "from_bus": branch["bus0"],
         "to_bus": branch["bus1"],
-        "capacity_mw": size.existing,
+        "capacity_mw": _rating(branch, "capacity_mw", nominal.existing, shares, sizing.draft),
         "candidate_mw": size.candidate,
-        **fields,
-        **sizing.investment(branch, size.annuity),
     }
-    sizing.built.append(("line", row, size.built, 0.0))
-    return row
+    return row | sizing.investment(branch, size.annuity), size
+
+
+def _rating(branch: Component, field: str, nominal_mw: float, shares: np.ndarray, draft: Draft) -> float | str:
+    if math.isfinite(nominal_mw):
+        return draft.cell(branch.label(field), nominal_mw * shares)
+    if shares.any() and not shares.all():
+        branch.differ("A branch without a limit is never closed")
+    return math.inf if shares.any() else 0.0

@@ -18,19 +18,20 @@ from gsep.errors import InputError, Problem, missing_extra
 @contextmanager
 def quiet_pypsa() -> Iterator[Any]:
     """The pypsa module, while it neither logs nor asks the internet for a newer version of itself."""
-    logger = logging.getLogger("pypsa")
-    level = logger.level
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         try:
             import pypsa
         except ImportError:
             raise missing_extra("pypsa", "Reading or writing a PyPSA network") from None
-        logger.setLevel(logging.ERROR)
+        for logger in levels:
+            logger.setLevel(logging.ERROR)
         try:
             with pypsa.option_context("general.allow_network_requests", False):
                 yield pypsa
         finally:
-            logger.setLevel(level)
+            for logger, level in levels.items():
+                logger.setLevel(level)
 
 
 def load_network(pypsa: Any, source: Any) -> Any:

@@ -12,7 +12,7 @@ import pandas as pd
 from gsep.case.importers.draft import tidy
 from gsep.case.importers.notes import Notes
 from gsep.errors import InputError, Problem
-from gsep.horizon import Day, Horizon, Scenario
+from gsep.horizon import Date, Day, Horizon, Scenario
 
 _MOST_STEPS = 200_000
 
@@ -25,7 +25,17 @@ class Calendar:
     snapshot_of_step: np.ndarray  # positions, for the steps of one scenario
     snapshot_hours: float  # how long a snapshot lasts on average; PyPSA's ramps and minimum times count snapshots
     energy_scale: float  # from a total under PyPSA's `generators` weighting to one under `objective`
+    scales_alike: bool  # whether that factor is the same in every snapshot
     years: float
+
+    @property
+    def repeats(self) -> bool:
+        """Whether some snapshot is several steps."""
+        return bool((np.diff(self.snapshot_of_step) == 0).any())
+
+    @property
+    def weighs_alike(self) -> bool:
+        return len({day.weight for day in self.horizon.days}) == 1
 
 
 def read_calendar(
@@ -42,18 +52,17 @@ def read_calendar(
     step_hours, snapshot_of_step = _steps(hours, notes)
     days = _days(times[snapshot_of_step], (objective / hours)[snapshot_of_step], step_hours, day_steps)
     notes.assume(f"The {len(times):,} snapshots make {len(days):,} day(s), with steps of {step_hours:g} h")
-    if len(days) > 1:
-        notes.assume("Days are independent: no stored energy, ramp or commitment passes from one to the next")
+    is_chain = has_storage and len(days) > 1 and any(day.weight != 1 for day in days)
+    dates = [Date(day.name, day.name) for day in days if is_chain]  # PyPSA's stores see each day once
     if not math.isclose(objective.sum(), 8760, rel_tol=0.01):
         notes.assume(f"The snapshots stand for {objective.sum():,.6g} h, and a cost a year is the cost of those hours")
     ratio = objective / weightings["generators"].to_numpy()
-    if not np.allclose(ratio, ratio[0]):
-        notes.assume("Energy and emissions are added up under the objective's weighting, scaled to the generators'")
     return Calendar(
-        Horizon(days, scenarios, step_hours=step_hours),
+        Horizon(days, scenarios, step_hours=step_hours, calendar=dates),
         snapshot_of_step,
         float(hours.mean()),
         float(objective.sum() / weightings["generators"].sum()),
+        bool(np.allclose(ratio, ratio[0], rtol=1e-9, atol=0)),
         float(objective.sum() / 8760),
     )
 
@@ -66,7 +75,7 @@ def _spacing_hours(times: pd.Index) -> float:
 
 def _steps(hours: np.ndarray, notes: Notes) -> tuple[float, np.ndarray]:
     """One length for all steps, and each step's snapshot."""
-    if np.allclose(hours, hours[0]):
+    if np.allclose(hours, hours[0], rtol=1e-9, atol=0):
         return float(hours[0]), np.arange(len(hours))
     minutes = np.rint(hours * 60).astype(np.int64)
     step_minutes = int(np.gcd.reduce(minutes))

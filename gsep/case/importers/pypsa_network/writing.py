@@ -3,92 +3,109 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gsep.assets import Generator, Line, Store
+from gsep.assets import Generator
 from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.demand import DemandBlock
+from gsep.blocks.fuels import FuelBlock
 from gsep.blocks.generators import GeneratorBlock
+from gsep.blocks.imports import ImportBlock
+from gsep.blocks.limits import Limit, LimitBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.policy import PolicyBlock
 from gsep.blocks.storage import StorageBlock
 from gsep.case.arguments import check_type
+from gsep.case.importers.notes import Notes
 from gsep.case.importers.pypsa_network.library import quiet_pypsa
-from gsep.errors import listed
+from gsep.case.importers.pypsa_network.outline import Outline, names_of, share_of
+from gsep.case.importers.pypsa_network.writing_periods import joined
+from gsep.case.importers.pypsa_network.writing_plants import add_generators, add_stores
 from gsep.fields import column
 from gsep.horizon import Steps
+from gsep.model.block import block_name
+from gsep.model.plants import chosen
+from gsep.pathway_plan import PathwayPlan
 from gsep.plan import Plan
 from gsep.planner import Planner
-from gsep.selection import blocks_of, records_of
+from gsep.selection import blocks_of, records_of, select, selected_names
 
 if TYPE_CHECKING:
     import pypsa
 
 SHED_CARRIER = "load_shedding"
-_CARRIED_BLOCKS = (DemandBlock, GeneratorBlock, StorageBlock, NetworkBlock, CommitmentBlock, PolicyBlock)
+_CARRIED_BLOCKS = (
+    DemandBlock,
+    GeneratorBlock,
+    FuelBlock,
+    StorageBlock,
+    NetworkBlock,
+    CommitmentBlock,
+    PolicyBlock,
+    LimitBlock,
+    ImportBlock,
+)
+_BASE_MVA = 100
+_PER_MWH = {"output_mwh": "", "co2_tonnes": "co2_per_mwh", "fuel_units": "heat_rate"}
+_FIXED = "Investment and upkeep: capacities are fixed, so PyPSA's objective is the cost of operation alone."
 
 
-def to_pypsa(plan: Plan) -> pypsa.Network:
+def to_pypsa(plan: Plan | PathwayPlan) -> pypsa.Network:
     """A PyPSA network with the plan's capacities, none of them extendable, ready for `optimize()`.
 
-    It has a snapshot for each row of `plan.dispatch`, weighted by its hours in the expected year.
+    It has a snapshot for each row of `plan.dispatch`, weighted by its hours in the expected year. The years of a
+    pathway are its investment periods.
     `network.meta["gsep"]` holds the plan's status, cost, bound and gap, and under "left_out" what PyPSA cannot hold.
+    If none of that is among the "differences", it is "exact": PyPSA's optimum is the plan's "operating_cost".
     """
-    check_type(plan, Plan)
-    network = as_network(plan.planner, plan.capacity, plan.storage_level)
-    proof = {key: plan.summary[key] for key in ("status", "bound", "gap")}
-    network.meta = {"gsep": {**proof, "cost": plan.cost.total, "left_out": _left_out(plan)}}
+    notes = Notes()
+    if isinstance(plan, PathwayPlan):
+        network = joined({year: _written(each.planner, each, notes) for year, each in plan.plans.items()}, plan.pathway)
+        notes.assume("Each year has its own assets, whose names end in the year")
+        if plan.myopic and "co2_budget" in network.c.global_constraints.static.index:
+            notes.differ("The CO2 budget is spent with foresight")
+    else:
+        check_type(plan, Plan)
+        network = _written(plan.planner, plan, notes)
+    differences, cost = list(notes.differ.sentences()), plan.cost
+    said = {
+        **{key: plan.summary[key] for key in ("status", "bound", "gap")},
+        "cost": cost.total,
+        "operating_cost": cost.total - cost.get("investment", 0.0) - cost.get("upkeep", 0.0),
+        "exact": not differences,
+        "differences": differences,
+        "left_out": [_FIXED, *differences, *notes.assume.sentences()],
+    }
+    network.meta = {"gsep": said}
     return network
 
 
-def as_network(planner: Planner, capacity: pd.DataFrame | None = None, level_mwh: pd.DataFrame | None = None) -> Any:
-    """The system as it exists, changed by a capacity table. With `level_mwh`, stores end each day at one level."""
+def as_network(planner: Planner) -> Any:
+    """The system as it exists."""
+    return _written(planner, None, Notes())
+
+
+def _written(planner: Planner, plan: Plan | None, notes: Notes) -> Any:
     steps = planner.horizon.steps
-
-    def change(kind: str, assets: Sequence[Generator | Store | Line], amount: str = "built_mw") -> np.ndarray:
-        if capacity is None:
-            return np.zeros(len(assets))
-        return np.asarray(capacity.loc[capacity["kind"] == kind, amount].reindex(_names(assets), fill_value=0.0))
-
     with quiet_pypsa() as pypsa:
-        network = pypsa.Network(name=planner.name)
+        outline = Outline(network := pypsa.Network(name=planner.name), planner, plan, notes)
         network.set_snapshots(_snapshots(steps))
         network.snapshot_weightings["objective"] = network.snapshot_weightings["generators"] = steps.weight
         network.snapshot_weightings["stores"] = planner.horizon.step_hours
-        _add_demand(network, planner)
+        _add_demand(outline)
+        rows: dict[str, Generator] = {}
         for fleet in blocks_of(planner.blocks, "generators"):
-            units = fleet.generators
-            added_mw = change("generator", units) - change("generator", units, "retired_mw")
-            _add_generators(network, planner, fleet, column(units, "existing_mw") + added_mw)
-        stores = records_of(planner.blocks, "storage")
-        power_mw = column(stores, "existing_mw") + change("storage", stores)
-        energy_mwh = column(stores, "existing_mwh") + change("storage", stores, "built_mwh")
-        _add_stores(network, steps, stores, power_mw, energy_mwh, level_mwh)
-        for grid in blocks_of(planner.blocks, "network"):
-            _add(network, "Bus", [bus for bus in grid.buses if bus not in network.c.buses.static.index])
-            _add_lines(network, grid.lines, column(grid.lines, "capacity_mw") + change("line", grid.lines))
-        _add_emissions(network, planner)
-        _add_missing_buses_and_carriers(network)
+            rows |= add_generators(outline, fleet)
+        add_stores(outline)
+        _add_lines(outline)
+        _add_carriers(outline, rows, _add_limits(outline, rows))
+        _add_buses(outline)
+    _note_the_rest(outline)
     return network
-
-
-def _names(assets: Sequence[Generator | Store | Line]) -> list[str]:
-    return [asset.name for asset in assets]
-
-
-def _add(network: Any, kind: str, names: Sequence[str], **attributes: Any) -> None:
-    if len(names):
-        network.add(kind, pd.Index(names), **attributes)
-
-
-def _set_series(network: Any, kind: str, attribute: str, values: np.ndarray, names: Sequence[str]) -> None:
-    dynamic = network.c[kind].dynamic
-    added = pd.DataFrame(values, network.snapshots, pd.Index(names, name="name"))
-    dynamic[attribute] = pd.concat([dynamic[attribute], added], axis=1) if len(names) else dynamic[attribute]
 
 
 def _snapshots(steps: Steps) -> pd.Index:
@@ -98,156 +115,146 @@ def _snapshots(steps: Steps) -> pd.Index:
     return times if times.is_unique and not times.hasnans else pd.RangeIndex(len(steps))
 
 
-def _add_demand(network: Any, planner: Planner) -> None:
-    steps = planner.horizon.steps
-    tables = [
-        pd.DataFrame(steps.align(block.mw), columns=block.mw.columns) for block in blocks_of(planner.blocks, "demand")
-    ]
-    if not tables:
+def _add_demand(outline: Outline) -> None:
+    blocks = blocks_of(outline.planner.blocks, "demand")
+    if not (tables := [pd.DataFrame(block.scaled_mw(outline.steps), columns=block.mw.columns) for block in blocks]):
         return
-    demand = pd.concat(tables, axis=1).T.groupby(level=0, sort=False).sum().T
-    demand = demand.mul(steps.of_scenario("demand_scale"), axis=0).loc[:, demand.any()]
-    _add(network, "Load", demand.columns, bus=demand.columns)
-    _set_series(network, "Load", "p_set", demand.to_numpy(), demand.columns)
-    if math.isfinite(cost := planner.economics.unserved_cost):
-        served = demand.loc[:, demand.max() > 0].clip(lower=0)
-        names, peak_mw = [f"{bus} {SHED_CARRIER}" for bus in served], served.max().to_numpy()
-        _add(network, "Generator", names, bus=served.columns, carrier=SHED_CARRIER, p_nom=peak_mw, marginal_cost=cost)
-        _set_series(network, "Generator", "p_max_pu", served.to_numpy() / peak_mw, names)
-
-
-def _add_generators(network: Any, planner: Planner, fleet: GeneratorBlock, size_mw: np.ndarray) -> None:
-    steps, step_hours, units = planner.horizon.steps, planner.horizon.step_hours, fleet.generators
-    names, factors = np.array(_names(units), dtype=object), fleet.factors(steps)
-    co2_price = sum(policy.co2_price for policy in blocks_of(planner.blocks, "policy"))
-    _add(
-        network,
-        "Generator",
-        list(names),
-        bus=[unit.bus for unit in units],
-        carrier=[unit.technology for unit in units],
-        p_nom=size_mw,
-        p_max_pu=factors.max(axis=0),
-        marginal_cost=column(units, "marginal_cost") + co2_price * column(units, "co2_per_mwh"),
-        e_sum_max=column(units, "max_mwh_per_year"),
-        **(_commitment(units, size_mw, step_hours) if blocks_of(planner.blocks, "commitment") else {}),
+    demand, drawn = (
+        pd.concat([table.clip(lower=least) for table in tables], axis=1).T.groupby(level=0, sort=False).sum().T
+        for least in (None, 0)
     )
-    varies = np.ptp(factors, axis=0) > 0
-    _set_series(network, "Generator", "p_max_pu", factors[:, varies], list(names[varies]))
-    for direction in ("up", "down"):
-        ramp_mw = column(units, f"ramp_{direction}_mw_per_h") * step_hours
-        binds = ramp_mw < size_mw
-        limit = np.where(steps.first[:, None], np.nan, ramp_mw[binds] / size_mw[binds])  # none across midnight
-        _set_series(network, "Generator", f"ramp_limit_{direction}", limit, list(names[binds]))
+    demand, drawn = demand.loc[:, demand.any()], drawn.loc[:, drawn.any()]
+    outline.add("Load", demand.columns, bus=demand.columns)
+    outline.set_series("Load", "p_set", demand.to_numpy(), demand.columns)
+    if math.isfinite(cost := outline.planner.economics.unserved_cost):
+        names, peak_mw = [f"{bus} {SHED_CARRIER}" for bus in drawn], drawn.max().to_numpy()
+        sizes = {"p_nom": peak_mw, "p_max_pu": drawn.to_numpy() / peak_mw}
+        outline.add("Generator", names, bus=drawn.columns, carrier=SHED_CARRIER, marginal_cost=cost, **sizes)
 
 
-def _commitment(units: Sequence[Generator], size_mw: np.ndarray, step_hours: float) -> dict[str, np.ndarray]:
-    count = column(units, "units")
-    unit_mw = size_mw / count
-    attributes = {
-        "p_min_pu": column(units, "min_output"),
-        "start_up_cost": column(units, "start_cost_per_mw") * unit_mw,
-        "stand_by_cost": column(units, "no_load_cost_per_mw_h") * unit_mw,
-        "min_up_time": np.ceil(column(units, "min_up_hours") / step_hours).astype(int),
-        "min_down_time": np.ceil(column(units, "min_down_hours") / step_hours).astype(int),
-    }
-    committable = np.any(list(attributes.values()), axis=0) & (size_mw > 0)
-    return {**attributes, "committable": committable, "p_nom_mod": np.where(committable & (count > 1), unit_mw, 0.0)}
+def _add_lines(outline: Outline) -> None:
+    lines = records_of(outline.planner.blocks, "lines")
+    built_mw, rating_mw = outline.decided("line", lines), outline.by_step(lines, "capacity_mw")
+    reverse_mw = outline.by_step(lines, "reverse_mw")
+    reverse_mw = np.where(np.isnan(reverse_mw), rating_mw, reverse_mw) + built_mw * [e.reverse_mw != 0 for e in lines]
+    rating_mw, per_mwh = rating_mw + built_mw, outline.by_step(lines, "marginal_cost")
+    is_link, shift_mw, efficiency = (column(lines, name) for name in ("controllable", "phase_shift_mw", "efficiency"))
+
+    def add(kind: str, which: np.ndarray, mw: np.ndarray, ends: str = "01", /, **attributes: Any) -> None:
+        size, share = ("p_nom", "p_max_pu") if kind == "Link" else ("s_nom", "s_max_pu")
+        attributes = {size: mw.max(axis=0), share: share_of(mw, mw.max(axis=0), 1.0)} | attributes
+        for end, field in zip(ends, ("from_bus", "to_bus"), strict=True):
+            attributes[f"bus{end}"] = np.array([getattr(line, field) for line in lines], object)
+        names = [name + " reverse" * (ends == "10") for name in chosen(names_of(lines), which)]
+        outline.add(
+            kind, names, **{key: each[..., which] if np.ndim(each) else each for key, each in attributes.items()}
+        )
+
+    # These are ohms at PyPSA's default of 1 kV. Only their ratios matter, until an angle needs a base.
+    reactance = column(lines, "reactance_pu") / (_BASE_MVA if shift_mw.any() else 1)
+    add("Line", (is_link == 0) & (shift_mw == 0), rating_mw, x=reactance, carrier="AC")
+    base_mva = np.where(np.isfinite(most_mw := rating_mw.max(axis=0)) & (most_mw > 0), most_mw, 1.0)
+    shifter = {"s_nom": base_mva, "x": reactance * base_mva, "phase_shift": np.degrees(-shift_mw * reactance)}
+    add("Transformer", shift_mw != 0, rating_mw, s_max_pu=rating_mw / base_mva, **shifter)
+    # Run backwards, PyPSA's link would gain energy and money.
+    size_mw, link = rating_mw.max(axis=0), {"carrier": "DC", "efficiency": efficiency, "marginal_cost": per_mwh}
+    is_alike = (size_mw == reverse_mw.max(axis=0)) | ((size_mw > 0) & np.isfinite(size_mw + reverse_mw.max(axis=0)))
+    is_one = (efficiency == 1) & ~per_mwh.any(axis=0) & is_alike
+    add("Link", is_link > 0, rating_mw, p_min_pu=0.0 - is_one * share_of(reverse_mw, size_mw, 1.0), **link)
+    add("Link", (is_link > 0) & ~is_one & reverse_mw.any(axis=0), reverse_mw, "10", **link)
 
 
-def _add_stores(
-    network: Any,
-    steps: Steps,
-    stores: Sequence[Store],
-    power_mw: np.ndarray,
-    energy_mwh: np.ndarray,
-    level_mwh: pd.DataFrame | None,
-) -> None:
-    # A StorageUnit has no lowest level, so it holds only the energy above min_soc.
-    floor_mwh = column(stores, "min_soc") * energy_mwh
-    _add(
-        network,
-        "StorageUnit",
-        _names(stores),
-        bus=[store.bus for store in stores],
-        carrier=[store.technology for store in stores],
-        p_nom=power_mw,
-        max_hours=np.divide(energy_mwh - floor_mwh, power_mw, out=np.zeros(len(stores)), where=power_mw > 0),
-        efficiency_store=column(stores, "charge_efficiency"),
-        efficiency_dispatch=column(stores, "discharge_efficiency"),
-        standing_loss=column(stores, "self_discharge_per_hour"),
-        marginal_cost=column(stores, "marginal_cost"),
-        cyclic_state_of_charge=True,
+def _add_limits(outline: Outline, rows: dict[str, Generator]) -> dict[str, pd.Series]:
+    """Add the limits on the year. Return, for each attribute of carriers that they count, what a MWh of each adds."""
+    planner, sums = outline.planner, defaultdict(list)
+    counted = {"co2_emissions": pd.Series({name: row.co2_per_mwh for name, row in rows.items()}, dtype=float)}
+    caps = (policy.co2_cap_tonnes for policy in blocks_of(planner.blocks, "policy"))
+    if math.isfinite(cap := min((each for each in caps if each is not None), default=math.inf)):
+        outline.network.add("GlobalConstraint", "co2_cap", carrier_attribute="co2_emissions", sense="<=", constant=cap)
+    for limit in records_of(planner.blocks, "limits"):
+        sums[limit.name].append(limit)
+    named = {block_name(block): block for block in planner.blocks}
+    for number, (name, parts) in enumerate(sums.items(), 1):
+        quantities = {part.quantity for part in parts} - {"capacity_mw", "built_mw"}
+        if not quantities or {side for part in parts for side in (part.min, part.max)} <= {None, math.inf}:
+            continue  # the plan's capacities keep to it, or anything does
+        tables = {table for part in parts for table in selected_names(named, part.assets)}
+        if tables == {"generators"} and all(part.quantity in _PER_MWH for part in parts):
+            counted[f"limit_{number}"] = sum(_per_mwh(outline, part, rows) for part in parts)
+            for side, sense in (("min", ">="), ("max", "<=")):
+                for value in {getattr(part, side) for part in parts} - {None, math.inf}:
+                    attributes = {"carrier_attribute": f"limit_{number}", "sense": sense, "constant": value}
+                    outline.network.add("GlobalConstraint", f"{name} {side}", **attributes)
+        elif (
+            tables <= {"generators", "lines"}
+            and quantities <= {"output_mw", "flow_mw"}
+            and all(_hold(outline, part) for part in parts)
+        ):
+            outline.notes.assume("What these limits concern keeps the plan's schedule, as its p_set", name)
+        else:
+            outline.notes.differ("These limits", name)
+    return counted
+
+
+def _per_mwh(outline: Outline, part: Limit, rows: dict[str, Generator]) -> pd.Series:
+    members, field = set(names_of(select(outline.planner.blocks, part.assets)["generators"])), _PER_MWH[part.quantity]
+    amounts = {name: (row.name in members) * (getattr(row, field) or 0 if field else 1) for name, row in rows.items()}
+    return part.factor * pd.Series(amounts, dtype=float)
+
+
+def _hold(outline: Outline, part: Limit) -> bool:
+    """Fix the schedule of what a part of a limit selects, if PyPSA can."""
+    if outline.plan is None or part.quantity not in ("output_mw", "flow_mw"):
+        return outline.plan is not None
+    kind, schedule = (
+        ("Link", outline.plan.flows) if part.quantity == "flow_mw" else ("Generator", outline.plan.dispatch)
     )
-    if level_mwh is not None and stores:
-        # Left free, a store would carry energy from a day of little weight to one of much.
-        last, initial_soc = steps.hour == steps.day_length, column(stores, "initial_soc")
-        planned_mwh = level_mwh[_names(stores)].to_numpy()[last].mean(axis=0)
-        midnight_mwh = np.where(np.isnan(initial_soc), planned_mwh, initial_soc * energy_mwh)
-        usable_mwh = (np.clip(midnight_mwh, floor_mwh, energy_mwh) - floor_mwh) * (power_mw > 0)
-        levels = np.where(last[:, None], usable_mwh, np.nan)
-        _set_series(network, "StorageUnit", "state_of_charge_set", levels, _names(stores))
+    names = [name for records in select(outline.planner.blocks, part.assets).values() for name in names_of(records)]
+    written = set(outline.network.c[kind].static.index)
+    if can_hold := all(name in written and f"{name} reverse" not in written for name in names):
+        outline.set_series(kind, "p_set", schedule[names].to_numpy(), names)
+    return can_hold
 
 
-def _add_lines(network: Any, lines: Sequence[Line], rating_mw: np.ndarray) -> None:
-    table = pd.DataFrame(
-        {"bus0": [line.from_bus for line in lines], "bus1": [line.to_bus for line in lines]}, index=_names(lines)
+def _add_carriers(outline: Outline, rows: dict[str, Generator], counted: dict[str, pd.Series]) -> None:
+    """PyPSA counts a carrier's amount over each generator's efficiency. Where that cannot serve, it is split."""
+    static, amounts = outline.network.c.generators.static, pd.DataFrame(counted)
+    co2, carrier = amounts["co2_emissions"], static.loc[list(rows), "carrier"]
+    is_mixed = np.sign(co2).groupby(carrier).transform("nunique") > 1
+    carrier = carrier.where(
+        ~is_mixed, carrier + np.sign(co2).map({1: "", 0: " without CO2", -1: " removing CO2"}).astype(str)
     )
-    link = column(lines, "controllable") > 0
-    reactance = column(lines, "reactance_pu")  # as ohms at PyPSA's default of 1 kV; only their ratios matter
-    _add(network, "Line", table.index[~link], **table[~link], x=reactance[~link], s_nom=rating_mw[~link], carrier="AC")
-    _add(network, "Link", table.index[link], **table[link], p_nom=rating_mw[link], p_min_pu=-1.0, carrier="DC")
+    efficiency = (co2.abs().groupby(carrier).transform("min") / co2.abs()).fillna(1.0)
+    amounts = amounts.mul(efficiency, axis=0)
+    variant = amounts.round(12).groupby(list(amounts), sort=False).ngroup().groupby(carrier).rank("dense").astype(int)
+    carrier = carrier.where(variant == 1, carrier + " " + variant.astype(str))
+    static.loc[list(rows), "carrier"], static.loc[list(rows), "efficiency"] = carrier, efficiency
+    used = (outline.network.c[kind].static["carrier"] for kind in ("Generator", "StorageUnit", "Link"))
+    by_carrier = amounts.groupby(carrier).first().reindex(sorted({"AC"}.union(*used) - {""}), fill_value=0.0)
+    outline.add("Carrier", by_carrier.index, **{name: by_carrier[name].to_numpy() for name in by_carrier})
+    stores = outline.network.c.storage_units.static
+    if (is_counted := stores["carrier"].isin(by_carrier.index[by_carrier.any(axis=1)])).any():
+        stores.loc[is_counted, "carrier"] += " storage"  # or what they give up would count too
+        outline.add("Carrier", sorted(set(stores.loc[is_counted, "carrier"]) - set(by_carrier.index)))
+        outline.network.c.carriers.static.fillna(dict.fromkeys(counted, 0.0), inplace=True)
 
 
-def _add_emissions(network: Any, planner: Planner) -> None:
-    """PyPSA's emissions are a carrier's, over each generator's efficiency."""
-    static = network.c.generators.static
-    factor = pd.Series(
-        {unit.name: unit.co2_per_mwh for unit in records_of(planner.blocks, "generators")},
-        dtype=float,
-    )
-    sign = np.sign(factor)
-    carrier = static.loc[factor.index, "carrier"]
-    mixed = sign.groupby(carrier).transform("nunique") > 1
-    carrier = carrier.where(~mixed, carrier + sign.map({1: "", 0: " without CO2", -1: " removing CO2"}).astype(str))
-    of_carrier = factor.abs().groupby(carrier).transform("min") * sign
-    static.loc[factor.index, "carrier"] = carrier
-    static.loc[factor.index, "efficiency"] = (of_carrier / factor).fillna(1.0)
-    emissions = of_carrier.groupby(carrier).first()
-    _add(network, "Carrier", emissions.index, co2_emissions=emissions.to_numpy())
-    caps = [
-        policy.co2_cap_tonnes for policy in blocks_of(planner.blocks, "policy") if policy.co2_cap_tonnes is not None
-    ]
-    if math.isfinite(cap := min(caps, default=math.inf)):
-        network.add("GlobalConstraint", "co2_cap", carrier_attribute="co2_emissions", sense="<=", constant=cap)
+def _add_buses(outline: Outline) -> None:
+    blocks = outline.planner.blocks
+    used = (outline.network.c[kind].static["bus"] for kind in ("Load", "Generator", "StorageUnit"))
+    buses = list(dict.fromkeys([*records_of(blocks, "buses"), *sorted(set().union(*used))]))
+    places = {each.name: (each.longitude, each.latitude) for each in records_of(blocks, "locations")}
+    x, y = np.array([places.get(bus, (0.0, 0.0)) for bus in buses]).reshape(-1, 2).T
+    outline.add("Bus", buses, x=x, y=y)
 
 
-def _add_missing_buses_and_carriers(network: Any) -> None:
-    plants = pd.concat([network.c[kind].static[["bus", "carrier"]] for kind in ("Load", "Generator", "StorageUnit")])
-    _add(network, "Bus", sorted(set(plants["bus"]) - set(network.c.buses.static.index)))
-    carriers = {"AC", *plants["carrier"], *network.c.links.static["carrier"]} - {""}
-    _add(network, "Carrier", sorted(carriers - set(network.c.carriers.static.index)))
-
-
-def _left_out(plan: Plan) -> list[str]:
-    planner = plan.planner
-    carried = {block.name for block in planner.blocks if isinstance(block, _CARRIED_BLOCKS)}
-    others = [name for name in plan.blocks if name not in carried]
-    policies = blocks_of(planner.blocks, "policy")
-    notes = {
-        "Investment and upkeep: capacities are fixed, so PyPSA's objective is the cost of operation alone.": True,
-        f"The blocks {listed(others)}: PyPSA's schedule will not keep to what they ask.": others,
-        "The scenarios as such: they follow one another in the snapshots, and yearly limits hold on their mean.": (
-            len(planner.horizon.scenarios) > 1
-        ),
-        "Each day's own level of storage at midnight: every day ends at initial_soc, or at the plan's mean.": any(
-            block.stores for block in blocks_of(planner.blocks, "storage")
-        ),
-        "Commitment by day: in PyPSA it runs on from one day to the next, and starts are not weighted.": blocks_of(
-            planner.blocks, "commitment"
-        ),
-        "The renewable share and the reserve margin.": any(
-            policy.renewable_share is not None or policy.reserve_margin is not None for policy in policies
-        ),
-    }
-    return [text for text, applies in notes.items() if applies]
+def _note_the_rest(outline: Outline) -> None:
+    planner, notes = outline.planner, outline.notes
+    others = (block_name(block) for block in planner.blocks if type(block) not in _CARRIED_BLOCKS)
+    notes.differ.of(others, "PyPSA's schedule will not keep to what these blocks ask")
+    if any(policy.renewable_share is not None for policy in blocks_of(planner.blocks, "policy")):
+        notes.differ("The renewable share")
+    if len(planner.horizon.scenarios) > 1:
+        notes.assume("The scenarios follow one another in the snapshots")
+    for block in blocks_of(planner.blocks, "import"):
+        notes.assume(f"The case's own import was {block.sentence}".rstrip("."))
