@@ -16,6 +16,7 @@ EQUAL, AT_MOST, HEAD, TAIL = range(4)
 EAGER = -1
 # A cone counts as holding if it misses by no more than the first, in units, plus at most the second times its size.
 _CONE_MISS, CONE_SHARE_MISSED = 3e-7, 1e-6
+_NEAR_RADIANS, _FAN = 0.1, np.array([-2, -1, 1, 2]) / 3
 _PRECISION = float(np.finfo(float).eps)
 
 
@@ -160,7 +161,8 @@ class Cones:
         members = np.flatnonzero(np.isin(self._cone_of_tail, cones))
         cone, tails = self._cone_of_tail[members], self._tails[members]
         direction = slack[tails] / np.maximum(norm[cone], 1e-300) * (1 - 2 * _PRECISION)  # never into the cone
-        return Tangents(self.heads[cones], np.searchsorted(cones, cone), tails, direction)
+        found = Tangents(self.heads[cones], np.searchsorted(cones, cone), tails, direction)
+        return found.fanned(np.sqrt(2 * violation[cones] / np.maximum(norm[cones], 1e-300)))
 
     def outline(self) -> Tangents:
         """The tangents along each cone's axes."""
@@ -176,6 +178,22 @@ class Tangents:
     plane: np.ndarray
     tails: np.ndarray
     direction: np.ndarray
+
+    def fanned(self, radians: np.ndarray) -> Tangents:
+        """With more planes on both sides, where a cone has two tails and its point is only that angle from a plane.
+
+        The point is a corner between two planes. One more would cut its miss by 4, and five cut it by 36.
+        """
+        near = np.flatnonzero((np.bincount(self.plane) == 2) & (radians < _NEAR_RADIANS))
+        planes, turns = np.repeat(near, len(_FAN)), np.outer(radians[near], _FAN).ravel()
+        pairs = np.searchsorted(self.plane, planes)[:, None] + np.arange(2)
+        turned = self.direction[pairs] @ np.array([1, 1j]) * np.exp(1j * turns) * (1 - 4 * _PRECISION)
+        return Tangents(
+            np.append(self.heads, self.heads[planes]),
+            np.append(self.plane, len(self.heads) + np.repeat(np.arange(len(planes)), 2)),
+            np.append(self.tails, self.tails[pairs]),
+            np.append(self.direction, np.column_stack([turned.real, turned.imag])),
+        )
 
     def of(self, rows: Rows) -> Rows:
         count = len(self.heads)

@@ -46,6 +46,7 @@ from gsep_solvers.through_cvxpy import solve_at_once
 
 _VIOLATED = 2e-7  # just above the solvers' own tolerance
 _CROSSED = 1e-6
+_SAME_COST, _SMALL_GROUP = 1e-10, 100
 _FIRST_BOX, _LAST_BOX = 1e6, 1e12
 _NONE = np.zeros(0, dtype=np.int32)
 
@@ -221,7 +222,7 @@ class LazySolver:
         return solve_at_once(self.settings, columns, replace(self.rows, rhs=rhs), self.offset, self._squares, limits)
 
     def _solve_lazily(self, sides: _Sides, limits: Limits) -> Solved:
-        lp, per_group, box = self._load(sides), 2, math.inf
+        lp, per_group, box, costs = self._load(sides), 2, math.inf, [-math.inf] * 2
         while True:
             if self._elimination and self._entries_in > self._elimination.most_entries:
                 self._start_afresh(None)
@@ -244,7 +245,8 @@ class LazySolver:
             values[self._columns_in] = found.values
             if self._elimination:
                 values[self._elimination.columns] = self._elimination.values(sides.rhs, values)
-            if self._add_violated(values, sides, limits, per_group):
+            is_wandering, costs = found.cost - costs[0] <= _SAME_COST * abs(found.cost), [costs[1], found.cost]
+            if self._add_violated(values, sides, limits, per_group, is_wandering):
                 per_group = min(4 * per_group, len(self.rows))
             elif np.abs(values).max() < box:
                 return self._solved(self._of_all_rows(found, values), sides)
@@ -265,7 +267,9 @@ class LazySolver:
         waiting[self._elimination.rows if self._elimination else _NONE] = False
         return np.asarray(waiting)
 
-    def _add_violated(self, values: np.ndarray, sides: _Sides, limits: Limits, per_group: int) -> bool:
+    def _add_violated(
+        self, values: np.ndarray, sides: _Sides, limits: Limits, per_group: int, is_wandering: bool
+    ) -> bool:
         slack, allowed = sides.rhs - self.rows.matrix @ values, _VIOLATED * self.scale.amount
         violation = np.where(self.rows.kind == EQUAL, np.abs(slack), -slack)
         new = np.flatnonzero((violation > allowed) & self._waiting() & np.isfinite(slack))
@@ -278,6 +282,8 @@ class LazySolver:
             group = np.append(group, np.full(len(outside), EAGER))
             group[group == EAGER] = EAGER - self._elimination.system_of(self._written(new[group == EAGER]))
         new = new[worst_of_each_group(violation, group, per_group)]
+        if is_wandering:  # among ties, the solver would break each row of a group in its turn
+            new = np.union1d(new, self._rest_of_small_groups(new[new >= 0]))
         share = min(max(limits.gap * 1e-2, 1e-10), CONE_SHARE_MISSED)
         if self._cones.heads.size and (
             tangents := self._cones.tangents(self.rows, slack, self.scale.amount, share, per_group)
@@ -288,6 +294,11 @@ class LazySolver:
         if new.size:
             self._take_in(new, sides)
         return bool(new.size)
+
+    def _rest_of_small_groups(self, rows: np.ndarray) -> np.ndarray:
+        group = self.rows.group
+        rest = np.flatnonzero(np.isin(group, group[rows]) & (group != EAGER) & self._waiting())
+        return np.asarray(rest[np.bincount(group[rest])[group[rest]] <= _SMALL_GROUP])
 
     def _add_tangents(self, batches: list[Tangents]) -> Rows:
         rows = Rows.stacked([batch.of(self.rows) for batch in batches], len(self.columns))
