@@ -166,3 +166,13 @@ def test_prices_with_integer_operation(solver):
     plan = system([80] * 8, generators, *blocks, days=2).solve(method="benders", solver=solver)
     assert (plan.method, plan.cost.total) == ("benders", pytest.approx(300 * 20 + 340 * 60))
     assert plan.summary["shadow_prices"] == pytest.approx({"co2_cap": 60 - 20})
+
+
+@pytest.mark.parametrize(("unserved_cost", "first_cost"), [(1000, 1000 + 2000 + 1000 + 50_000), (math.inf, 55_500)])
+def test_large_subproblems_start_with_little_built_if_that_is_feasible(monkeypatch, unserved_cost, first_cost):
+    monkeypatch.setattr(solving, "LARGE_SUBPROBLEM", 0)
+    economics, heard = gsep.Economics(interest_rate=0, lifetime_years=1, unserved_cost=unserved_cost), []
+    planner = system([120, 150], [unit("base", 100, 10), PEAKER], days=2, economics=economics)
+    plan = planner.solve(method="benders", progress=heard.append)
+    assert next(each.cost for each in heard if math.isfinite(each.cost)) == pytest.approx(first_cost)
+    assert plan.cost.total == pytest.approx(50 * 100 + 200 * 10 + 70 * 50)

@@ -8,6 +8,7 @@ import pytest
 
 import gsep
 from gsep.methods import checkpoint
+from gsep.methods.search import Search
 from tests.support import run_gsep
 from tests.systems import block, system, unit
 
@@ -45,11 +46,13 @@ def rounds(heard):
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip"])
-def test_a_killed_search_goes_on_from_its_cuts_and_its_best_plan(tmp_path, solver):
-    path, afresh, heard = tmp_path / "search", [], []
+def test_a_killed_search_goes_on_from_its_cuts_and_its_best_plan(tmp_path, monkeypatch, solver):
+    path, afresh, heard, bounds, raise_bound = tmp_path / "search", [], [], [], Search.raise_bound
     PLANNER.solve(method="benders", progress=afresh.append, solver=solver)
     last = kill_within(0.01, PLANNER, path)
+    monkeypatch.setattr(Search, "raise_bound", lambda *given: bounds.append(given[1]) or raise_bound(*given))
     plan = PLANNER.solve(resume=path, progress=heard.append, solver=solver)
+    assert bounds[:2] == pytest.approx([last.bound] * 2)  # from the file, and then from the master's cuts
     first = next(each for each in heard if math.isfinite(each.cost))
     assert (first.cost, first.bound) == pytest.approx((last.cost, last.bound))
     assert rounds(heard) < rounds(afresh)
