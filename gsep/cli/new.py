@@ -20,11 +20,12 @@ def new(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder, or a new .xlsx file.")],
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Write one workbook in place of CSV files.")] = False,
     pathway: Annotated[bool, typer.Option("--pathway", help="Add years.csv, to plan several years.")] = False,
+    bundled: Annotated[str | None, typer.Option("--from", metavar="NAME", help="Copy this bundled case.")] = None,
     blocks: Blocks = None,
 ) -> None:
     """Write a small, commented case to start from."""
     from gsep.case.starter import write_starter
 
-    write_starter(folder, as_workbook=xlsx, blocks=blocks, as_pathway=pathway)
+    write_starter(folder, as_workbook=xlsx, blocks=blocks, as_pathway=pathway, bundled=bundled)
     command = shlex.join(["gsep", "solve", str(folder), *(f"--block={each}" for each in blocks or ())])
-    out.print(f"Wrote a small case to {folder}. Plan it with: {command}", soft_wrap=True)
+    out.print(f"Wrote {bundled or 'a small case'} to {folder}. Plan it with: {command}", soft_wrap=True)

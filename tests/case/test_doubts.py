@@ -145,3 +145,11 @@ def test_the_case_of_a_result_says_which_blocks_it_lacks(tmp_path):
     gsep.write_result(system([10], [unit("A", 20)], Standby("hire", "a", 5, 1, 1)).solve(), tmp_path / "result")
     assert "which it lacks: 'hire'" in gsep.read_case(tmp_path / "result" / "case").warnings[0]
     assert gsep.read_result(tmp_path / "result").planner.warnings == ()
+
+
+@pytest.mark.parametrize("target", ["folder", "book.xlsx"])
+def test_a_bundled_case_can_be_the_start(target, tmp_path):
+    assert run_gsep("new", tmp_path / target, "--from", "three_bus").exit_code == 0
+    copied, bundled = (gsep.read_case(each).find(gsep.GeneratorBlock)[0] for each in (tmp_path / target, "three_bus"))
+    assert copied.generators == bundled.generators
+    assert "Did you mean 'harbour'?" in run_gsep("new", tmp_path / "other", "--from", "harbor").stderr

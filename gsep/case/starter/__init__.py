@@ -12,13 +12,14 @@ from typing import Any
 
 import tomli_w
 
+from gsep.case.bundled import bundled_cases
 from gsep.case.folders import replacing, replacing_file
 from gsep.case.layout import LAYOUT, Layout, settings_specs
 from gsep.case.own_blocks import OwnBlocks, layout_with, own_classes
 from gsep.case.problems import ProblemLog
 from gsep.case.settings import flattened
 from gsep.case.tables.numbers import number_in
-from gsep.errors import InputError, Problem
+from gsep.errors import InputError, Problem, suggest
 from gsep.fields import table_specs
 
 _HERE = Path(__file__).parent
@@ -26,10 +27,19 @@ _TABLES = ("buses", "lines", "generators", "storage", "demand", "profiles", "day
 _FILES = ("case.toml", *(f"{table}.csv" for table in _TABLES))
 
 
-def write_starter(path: Path, *, as_workbook: bool, blocks: OwnBlocks = (), as_pathway: bool = False) -> None:
-    """Write the starter case to a folder, or to a workbook if `path` names one."""
+def write_starter(
+    path: Path, *, as_workbook: bool, blocks: OwnBlocks = (), as_pathway: bool = False, bundled: str | None = None
+) -> None:
+    """Write the starter case, or a bundled one, to a folder, or to a workbook if `path` names one."""
     layout = layout_with(kinds := own_classes(blocks), ProblemLog())
-    texts = {name: (_HERE / name).read_text(encoding="utf-8") for name in (*_FILES, *["years.csv"] * as_pathway)}
+    files = [_HERE / name for name in (*_FILES, *["years.csv"] * as_pathway)]
+    if bundled is not None:
+        if bundled not in (cases := bundled_cases()):
+            raise InputError(Problem(f"There is no bundled case {bundled[:100]!r}.", suggest(bundled, cases)))
+        if as_pathway:
+            raise InputError(Problem("--pathway adds years to the starter case alone.", "Leave it or --from out."))
+        files = [cases[bundled] / "case.toml", *sorted(cases[bundled].glob("*.csv"))]
+    texts = {file.name: file.read_text(encoding="utf-8") for file in files}
     for section, kind in ((name, kind) for name, kind in layout.own.items() if kind in kinds):
         if section not in LAYOUT.kinds:
             texts["case.toml"] += _section(section, kind)
