@@ -129,7 +129,7 @@ def _print(found: dict[Any, Adequacy], seed: int) -> None:
         str(heading): {
             label: with_error(getattr(each, n), each.errors[n]) for n, label in _FIGURES.items() if n in each.errors
         }
-        | {"Years simulated": f"{each.years:,}" if each.years else "none"}
+        | {"Years simulated": f"{each.years:,}" if each.years else None}
         for heading, each in found.items()
     }
     print_table(

@@ -43,7 +43,7 @@ def credits(
 
     def credit(change: np.ndarray, bus_mw: np.ndarray) -> tuple[float, float]:
         """The share of `bus_mw` that, as demand, makes up for a change in sizes."""
-        exact = method == "auto" and is_exact(Supply(system, sizes + change))
+        exact = method == "auto" and is_exact(supply) and is_exact(Supply(system, sizes + change))
         if not np.abs(bus_mw).sum() > LOSS_MW or not own_mwh(exact).any():
             return math.nan, math.nan
         sign, base_mwh = np.sign(bus_mw.sum()), own_mwh(exact)

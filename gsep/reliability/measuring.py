@@ -21,6 +21,7 @@ from gsep.reliability.draws import Draws, batches
 from gsep.reliability.simulation import Trace, simulate
 from gsep.reliability.supply import Supply
 from gsep.reliability.system import System
+from gsep.reliability.year import Year
 from gsep.wording import counted, number, percent, with_error
 
 STANDARD_ERROR = 0.03
@@ -221,14 +222,17 @@ def _by_simulation(system: System, losses: Losses, doubts: Sequence[str]) -> Ade
     hours, mwh = losses.hours_and_mwh(system)
     begins = (np.diff(losses.moment, prepend=-2) != 1) | (np.diff(losses.year, prepend=-1) != 0)
     events = losses.yearly(begins * year.weight[step])
-    counts = pd.Series(np.bincount(losses.moment, minlength=len(year.rows)))
-    worst = counts.groupby([counts.index // year.length, np.resize(year.date, len(counts))]).idxmax()
-    days = losses.yearly(np.isin(losses.moment, worst) * year.weight[step])
+    # Worst steps overstate the days in the years that they are picked from, and understate them in other years.
+    is_odd = losses.year % 2 == 1
+    in_others = np.where(is_odd, _in_worst_step(year, losses, ~is_odd), _in_worst_step(year, losses, is_odd))
+    most, least = (losses.yearly(each * year.weight[step]) for each in (_in_worst_step(year, losses, ...), in_others))
+    days = (most + least) / 2
     by_year = [hours, days, mwh, events]
     if events.any():  # a ratio of two means, whose error is that of its linear part
         length = hours.sum() / events.sum()
         by_year.append(length + (hours - length * events) / events.mean())
     means, errors = (dict(zip(_TOTALS, each.tolist(), strict=False)) for each in mean_and_error(np.array(by_year).T))
+    errors["lole_days"] = math.hypot(errors["lole_days"], (most - least).mean() / 2)
 
     def table(group: np.ndarray, index: pd.Index) -> pd.DataFrame:
         cells, shape = (losses.year, group[step]), (losses.years, len(index))
@@ -247,6 +251,15 @@ def _by_simulation(system: System, losses: Losses, doubts: Sequence[str]) -> Ade
         warnings=tuple(doubts),
         **_by_time(system, table),
     )
+
+
+def _in_worst_step(year: Year, losses: Losses, sample: Any) -> np.ndarray:
+    """Whether each loss is in the step of its day that has most in a sample. A tie goes to the riskier hour."""
+    moments, hour = losses.moment[sample], np.resize(year.hour, len(year.rows))
+    by_hour = np.bincount(hour[moments], minlength=hour.max() + 1) / (len(moments) + 1)
+    counts = pd.Series(np.bincount(moments, minlength=len(hour)) + by_hour[hour])
+    worst = counts.groupby([counts.index // year.length, np.resize(year.date, len(hour))]).idxmax()
+    return np.isin(losses.moment, worst)
 
 
 def _by_time(system: System, table: Callable[[np.ndarray, pd.Index], pd.DataFrame]) -> dict[str, Any]:

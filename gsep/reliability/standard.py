@@ -26,9 +26,9 @@ _STEPS, _MOST_YEARS = 2000 * 8760, 20_000  # by default
 _PILOT_SHARE, _MOST_PILOTS = 0.02, 10
 _FAR = 3.0  # times the standard: beyond it so many hours are short that a cut is made nearer to it
 _NEAR = 0.2  # the share of its limit by which a trial may miss it, and yet tell where the limit belongs
-_CAUTION = 0.7  # of the way that the limit seems to have to fall, since it cannot rise again
+_CAUTION = 0.7  # of a long way that the limit seems to have to fall, since it cannot rise again
 _AIM = 1.7  # standard errors to spare, so that trials, which overshoot their limit, soon have one
-_LEAST_FALL = 1e-3
+_LONG_STEP, _LEAST_STEP, _LEAST_FALL = 0.6, 0.95, 1e-3  # shares of the limit that are kept, and that must go
 _SLACK_FOR_HOURS = 0.02  # a trial that is known to miss its limit by more is cut off without a run
 _RECENT = 8
 _AS_GOOD_AS_UNLIMITED = 1e3  # times the peak
@@ -182,8 +182,10 @@ class OutageYears:
     def _limit_for_hours(self, run: _Run) -> float:
         """The MWh at which a plan like this would have few enough hours. What no plan can avoid is set apart."""
         floor, error = self._utmost, run.hours_error * min(self._max_hours / run.hours, 1) ** 0.5
-        share = run.energy_left((self._allowed_hours(error, _AIM) - floor.hours) / (run.hours - floor.hours))
-        share = share**_CAUTION if share < 1 - _NEAR else min(share, 1 - _LEAST_FALL)
+        share = (self._allowed_hours(error, _AIM) - floor.hours) / (run.hours - floor.hours)
+        # The MWh mostly fall in step with the hours. Where those fall in jumps, the shortfalls show how far off one is.
+        share = max(run.energy_left(share), min(share, _LEAST_STEP))
+        share = share**_CAUTION if share < _LONG_STEP else min(share, 1 - _LEAST_FALL)
         return floor.least_mwh + share * (run.least_mwh - floor.least_mwh)
 
     def _nearer(self, sizes: np.ndarray) -> np.ndarray:

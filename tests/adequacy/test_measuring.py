@@ -46,6 +46,7 @@ def test_rts_79_by_simulation(rts_79):
     assert found.method == "simulation"
     assert is_within_errors(found, "lole_hours", 9.394175)
     assert is_within_errors(found, "eue_mwh", 1176.2985)
+    assert abs(found.lole_days - 1.368863) < 3 * found.errors["lole_days"] < 0.3
     assert found.errors["eue_mwh"] <= 0.03 * found.eue_mwh
 
 
@@ -81,6 +82,13 @@ def test_a_store_runs_as_it_does_step_by_step(fields):
     assert (found.eue_mwh, found.lole_hours, found.events, found.event_hours) == pytest.approx(expected)
     assert found.errors["eue_mwh"] == pytest.approx(shed_mw.sum(axis=1).std(ddof=1) / 60**0.5)
     assert any("starts the year full" in each for each in found.warnings) == bool(fields)
+
+
+def test_the_days_do_not_pass_noise_off_as_the_worst_hour():
+    """Every hour has a chance of 1 %, so in 50 years most days have some hour with a loss."""
+    planner = system([50] * 8760, [unit("only", 50, outage_rate=0.01, repair_hours=1)], days=365)
+    found = gsep.adequacy(planner, method="simulation", years=50, workers=1)
+    assert abs(found.lole_days - 3.65) < 2 * found.errors["lole_days"]
 
 
 def test_outages_last_as_long_as_their_repairs():
@@ -129,6 +137,14 @@ def test_credit_by_hand():
     found = gsep.adequacy(planner, credit=True)
     assert found.eue_mwh == pytest.approx(16)
     assert found.credit.loc[("generators", "solar"), ["marginal", "average"]].tolist() == pytest.approx([0.4, 0.4])
+
+
+def test_a_stores_credit_is_what_it_can_give_for_as_long_as_needed():
+    """Each year's one outage lasts all its 4 hours, or there is none. 20 MWh then make up for 5 MW, of its 10."""
+    store = gsep.StorageBlock([gsep.Store("battery", "a", existing_mw=10, existing_mwh=20)])
+    planner = system([50] * 4, [unit("big", 100, outage_rate=0.3, repair_hours=1e9)], store)
+    credit = gsep.adequacy(planner, credit=True, years=100, workers=1).credit
+    assert credit.loc[("storage", "storage"), ["marginal", "average"]].tolist() == pytest.approx([0.5, 0.5], abs=5e-3)
 
 
 def test_scenarios_weights_and_calendars_count():
