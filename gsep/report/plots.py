@@ -237,7 +237,8 @@ class Plots:
             ygap=1,
             hovertemplate=f"hour %{{x}}: %{{z:{NUMBER}}} hours a year<extra></extra>",
         )
-        return chart.update_xaxes(showgrid=False, zeroline=False).update_layout(hovermode="closest", margin_t=88)
+        chart.update_xaxes(showgrid=False, zeroline=False, title_standoff=12)
+        return chart.update_layout(hovermode="closest", margin_t=88, margin_b=64)
 
     def swings(self) -> go.Figure:
         """The frequency in the seconds after the worst outages, against the limits. It needs units with inertia."""

@@ -216,7 +216,7 @@ def _first_seconds(plot: Plots, amounts: Amounts, inertia: Html) -> list[str]:
 def _adequacy(plot: Plots, plan: Plan) -> list[str]:
     if not (risk := chart(plot.lost_load())):
         return []
-    found = [str(each) for each in plan.verdict.findings if each.topic == "adequacy"]
+    found = [each.text[0].upper() + each.text[1:] for each in plan.verdict.findings if each.topic == "adequacy"]
     worst = pd.DataFrame()
     if (by_bus := plan.tables.get("adequacy_by_bus")) is not None and len(by_bus) > 1:
         by_bus = by_bus.set_index("bus").nlargest(_MOST_BUSES, "eue_mwh")

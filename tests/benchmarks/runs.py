@@ -185,6 +185,28 @@ def on_two_workers(kill=False):
     return prepare
 
 
+def to_a_standard(bench):
+    def work():
+        year = gsep.read_case(bench.cases / "isone8-year", set=["adequacy.max_lole_hours=2.4"])
+        plan = gsep.reduce_days(year, days=12).planner.solve(**bench.options)
+        fresh = plan.figures["adequacy"]
+        assert fresh["lole_hours"] <= 2.4 + fresh["errors"]["lole_hours"], fresh
+        return plan
+
+    return work
+
+
+def simulating(years, demand_scale=1.0):
+    """As published, RTS-GMLC hardly ever loses load, and so has little to simulate."""
+
+    def prepare(bench):
+        planner = gsep.from_rts_gmlc(bench.data / "rts_gmlc").planner
+        horizon = replace(planner.horizon, scenarios=[gsep.Scenario("base", 1, demand_scale=demand_scale)])
+        return lambda: repr(gsep.adequacy(replace(planner, horizon=horizon), years=years))
+
+    return prepare
+
+
 # fmt: off
 RUNS = [
     Run("isone8-plain", "isone8 without outages", reading("isone8", WITHOUT_OUTAGES), 0.2, optimum=2759.062),
@@ -206,6 +228,10 @@ RUNS = [
     Run("scigrid", "SciGRID's day, with the loss of each of its 852 lines", solving(outages.scigrid_with_every_line, gap=1e-3), 20, 4),
     Run("pypsa-secure", f"PyPSA, securing that day against {outages.MOST_FOR_PYPSA} lines", outages.preventive_by_pypsa, most_seconds=1200),
     Run("scigrid-secure", "and gsep", solving(outages.preventive_scigrid, gap=1e-7), 0.05, over="pypsa-secure", most_seconds=600),
+    Run("adequacy-plan", "isone8-year on 12 days, planned to 2.4 hours of lost load", to_a_standard, 15),
+    Run("adequacy-1000", "1,000 simulated years of RTS-GMLC with its network", simulating(1000), 5),
+    Run("adequacy-10000", "10,000 years of it", simulating(10_000), 10, over="adequacy-1000"),
+    Run("adequacy-stressed", "1,000 years of it with a fifth more demand", simulating(1000, 1.2), 5),
 
     Run("36-days", "36 days of isone8-year", solving(some_days, 36)),
     Run("360-days", "360 days of it", solving(some_days, 360), 10, over="36-days"),

@@ -135,11 +135,13 @@ def returned_types():
     from gsep.errors import Problem
     from gsep.horizon import Steps
     from gsep.plan import Cost
+    from gsep.reliability.measuring import Adequacy
+    from gsep.reliability.standard import Ruling
     from gsep.report.plots import Plots
     from gsep.schema import Schema
     from gsep.verdict import Finding, Verdict
 
-    found = [Cost, Verdict, Finding, Schema, Plots, Steps, Problem, Run]
+    found = [Cost, Verdict, Finding, Schema, Plots, Steps, Problem, Run, Adequacy, Ruling]
     for function in filter(inspect.isfunction, (getattr(gsep, name) for name in gsep.__all__)):
         found.append(function.__globals__.get(function.__annotations__.get("return")))
     ours = (each for each in found if isinstance(each, type) and each.__module__.startswith("gsep."))
