@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -248,6 +250,12 @@ def doubt_about_yearly_limits(horizon: Horizon) -> Problem | None:
 
 
 def doubt_about_calendar(horizon: Horizon) -> Problem | None:
+    names = [date.name for date in horizon.calendar]
+    # One step back is a year that starts in, say, October.
+    back = [later for earlier, later in pairwise(names) if later < earlier]
+    if len(back) > 1 and all(re.fullmatch(r"\d{4}-\d\d-\d\d", name) for name in names):
+        text = f"The calendar goes back in time at {listed(back, 4)}, and stored energy follows the order of its rows."
+        return Problem(text, "Sort them by date.")
     counts, step_hours = Counter(date.day for date in horizon.dates), horizon.step_hours
     # A weight counts hours, so a change of clocks moves it by an hour, and that of the odd day itself by a 23rd.
     odd = [

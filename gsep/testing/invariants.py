@@ -23,6 +23,12 @@ def check_balance(plan: Plan) -> None:
     leaving = [pd.DataFrame(each.scaled_mw(steps), steps.index, each.mw.columns) for each in planner.find(DemandBlock)]
     leaving += [plan.flows.rename(columns=_buses(plan, "from_bus", "lines"))]
     leaving += [table for name, table in plan.tables.items() if name.endswith(".withdrawal_mw")]
+    for link in (each for each in records_of(planner.blocks, "lines") if each.efficiency < 1):
+        at_once = plan.tables.get("counterflows", {}).get(link.name, 0)
+        taken = {
+            bus: (way * plan.flows[link.name]).clip(0) + at_once for bus, way in ((link.to_bus, 1), (link.from_bus, -1))
+        }
+        leaving += [(1 - link.efficiency) * pd.DataFrame(taken)]
     parts = pd.concat([*arriving, *(-each for each in leaving)], axis=1)
     _assert_nothing(parts.T.groupby(level=0).sum(skipna=False).T, parts, "The balance of bus")
 

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gsep.assets import Generator, Line, Store
+from gsep.assets import Fuel, Generator, Line, Store
 from gsep.blocks.commitment import CommitmentBlock
 from gsep.blocks.contingency import ContingencyBlock
 from gsep.blocks.degradation import DegradationBlock
 from gsep.blocks.demand import DemandBlock
 from gsep.blocks.frequency import FrequencyBlock
+from gsep.blocks.fuels import FuelBlock
 from gsep.blocks.generators import GeneratorBlock
 from gsep.blocks.network import NetworkBlock
 from gsep.blocks.policy import PolicyBlock
@@ -23,7 +24,7 @@ from gsep.blocks.storage import StorageBlock
 from gsep.economics import Economics
 from gsep.errors import InputError, Problem, missing_extra, suggest
 from gsep.fields import specs
-from gsep.horizon import Day, Horizon, Scenario
+from gsep.horizon import Date, Day, Horizon, Scenario
 from gsep.model import Block
 from gsep.planner import Planner
 
@@ -33,8 +34,9 @@ if TYPE_CHECKING:
 Pick = Callable[..., Any]  # returns one of its arguments
 Features = Mapping[str, Any]
 
+OPERATION = ("series", "fuels", "must_run", "phase_shifts", "lossy_links", "inflow", "long_term")  # only if asked for
 # Each feature's values. One that is listed twice comes up twice as often; the first is what a failure shrinks to.
-FEATURES: dict[str, list[Any]] = {
+FEATURES: dict[str, Any] = {
     "size_mw": [100, 100, 100, 0.01, 1, 100_000],
     "buses": [1, 2, 3, 3, 4],
     "days": [1, 1, 2],
@@ -60,12 +62,20 @@ FEATURES: dict[str, list[Any]] = {
     "blocks_twice": [False, False, True],
     "hard_limits": [False, True],
     "forbidden_shed": [False, False, False, True],
+    **dict.fromkeys(OPERATION, False),
 }
 FEASIBLE = {"hard_limits": False, "forbidden_shed": False}  # at worst, nothing runs and all demand is shed
 CONVEX = {"whole_units": False, "commitment": [None, "linear"], "line_limits": False}
 LARGEST_COMMITTED_MW = 10_000  # integer commitment refuses units that are as large as no machine is
 _DRAWN_MW = 100
 _EXTENSIVE_UNITS = ("MW", "MWh", "MW/h", "t")
+# The series that cells may name: each one's unit, and the values that it takes.
+_SERIES: dict[str, tuple[str, tuple[float, ...]]] = {
+    "price": ("money/MWh", (3, 9, 30, 70)),
+    "rating": ("MW", (30, 10, 20, 0)),
+    "river": ("MW", (10, 0, 25, 80)),
+    "duty": ("fraction", (0, 0.05, 0.15)),
+}
 
 
 def systems(**features: Any) -> SearchStrategy[Planner]:
@@ -105,6 +115,8 @@ class System:
     wind: tuple[float, ...]
     settings: tuple[Block, ...]
     has: Features  # as it was drawn
+    fuels: tuple[Fuel, ...]
+    series: dict[str, list[float]]
 
     @property
     def planner(self) -> Planner:
@@ -116,19 +128,24 @@ class System:
                 blocks.append(GeneratorBlock(generators, profiles, name=f"{prefix}generators"))
             if stores := self.stores[first::count]:
                 blocks.append(StorageBlock(stores, name=f"{prefix}storage"))
-        return Planner(self.horizon, blocks, self.economics)
+        blocks += [FuelBlock(self.fuels)] if self.fuels else []
+        return Planner(self.horizon, blocks, self.economics, series=self.series)
 
     def converted(self, factor: float, applies_to: Callable[[str], bool]) -> System:
         """The same system, with every field whose unit passes a test times a factor."""
 
         def scaled(record: Any) -> Any:
             names = (name for name, spec in specs(type(record)).items() if applies_to(spec.unit))
-            return replace(record, **{name: factor * getattr(record, name) for name in names if getattr(record, name)})
+            cells = {name: getattr(record, name) for name in names}
+            return replace(record, **{name: factor * cell for name, cell in cells.items() if isinstance(cell, float)})
 
         changed: dict[str, Any] = {
-            part: tuple(map(scaled, getattr(self, part))) for part in ("lines", "generators", "stores", "settings")
+            part: tuple(map(scaled, getattr(self, part)))
+            for part in ("lines", "generators", "stores", "fuels", "settings")
         }
-        return replace(self, economics=scaled(self.economics), **changed)
+        factors = {name: factor if applies_to(unit) else 1 for name, (unit, _) in _SERIES.items()}
+        series = {name: [factors[name] * each for each in values] for name, values in self.series.items()}
+        return replace(self, economics=scaled(self.economics), series=series, **changed)
 
     def enlarged(self, factor: float) -> System:
         demand = {bus: [factor * mw for mw in series] for bus, series in self.demand.items()}
@@ -174,7 +191,15 @@ def drawn_system(choose: Callable[[Sequence[Any]], Any], wanted: Features) -> Sy
         wind=tuple(pick(0.5, 0, 0.15, 0.9, 1) for _ in steps),
         settings=tuple(_settings(pick, has)),
         has=has | {"size_mw": _DRAWN_MW},
+        fuels=(Fuel("gas", price=_or_series(pick, has, "price", 4), co2_per_unit=pick(0.1, 0)),)
+        if has["fuels"]
+        else (),
+        series={name: [pick(*values) for _ in steps] for name, (_, values) in _SERIES.items() if has["series"]},
     ).enlarged(has["size_mw"] / _DRAWN_MW)
+
+
+def _or_series(pick: Pick, has: Features, series: str, *numbers: float | None) -> Any:
+    return pick(series, pick(*numbers)) if has["series"] else pick(*numbers)
 
 
 def _horizon(pick: Pick, has: Features) -> Horizon:
@@ -185,7 +210,10 @@ def _horizon(pick: Pick, has: Features) -> Horizon:
     scenarios = [Scenario("base", 1)]
     if has["scenarios"] == 2:
         scenarios = [Scenario("calm", 0.7, renewable_scale=0.6), Scenario("gale", 0.3, 1.4, pick(1, 1.2))]
-    return Horizon(days, scenarios, step_hours=pick(1, 0.5, 2))
+    # A few dates, and not as many as the weights say: the equations ask for no agreement.
+    order = [*days, *(pick(*days) for _ in range(pick(2, 0, 1, 4)))] if has["long_term"] else []
+    calendar = [Date(f"date {number}", day.name) for number, day in enumerate(order)]
+    return Horizon(days, scenarios, step_hours=pick(1, 0.5, 2), calendar=calendar)
 
 
 def _lines(pick: Pick, has: Features, buses: Sequence[str]) -> Iterator[Line]:
@@ -199,9 +227,16 @@ def _lines(pick: Pick, has: Features, buses: Sequence[str]) -> Iterator[Line]:
         emergency_mw = pick(None, capacity_mw + 10)
         ratings = {"capacity_mw": capacity_mw, "emergency_mw": emergency_mw}
         ratings |= _reinforcement(pick, has) if capacity_mw < math.inf else {}
+        if has["series"] and pick(False, True):
+            ratings |= {"capacity_mw": "rating", "emergency_mw": pick(None, 40)}
+        if has["phase_shifts"] and has["hard_limits"]:
+            ratings["phase_shift_mw"] = pick(8, -15, 0)
         yield Line(f"L{number}", start, end, reactance_pu=pick(0.1, 0.25, 0.4), **ratings)
     if has["links"] and len(buses) > 1:
-        ratings = {"capacity_mw": pick(20, 0, 60), **_reinforcement(pick, has)}
+        ratings = {"capacity_mw": _or_series(pick, has, "rating", 20, 0, 60), **_reinforcement(pick, has)}
+        if has["lossy_links"]:
+            ratings |= {"efficiency": pick(0.9, 1), "marginal_cost": _or_series(pick, has, "price", 0, 2)}
+            ratings["reverse_mw"] = _or_series(pick, has, "rating", None, 0, 10)
         yield Line("link", buses[0], buses[-1], controllable=True, **ratings)
 
 
@@ -229,12 +264,16 @@ def _generator(pick: Pick, has: Features, name: str, bus: str) -> Generator:
         "candidate_mw": candidate_mw,
         "investment_per_kw": pick(400, 90, 1500),
         "lifetime_years": pick(None, 30),
-        "marginal_cost": pick(20, 8, 35, 60, 110, *[-12, -40] * has["negative_costs"]),
+        "marginal_cost": _or_series(pick, has, "price", 20, 8, 35, 60, 110, *[-12, -40] * has["negative_costs"]),
         "droop": pick(0.05, 0.02, 0.01, None),
         "max_output": pick(1, 1, 0.9),
         **pick({}, {"ramp_up_mw_per_h": 20}, {"ramp_up_mw_per_h": 45, "ramp_down_mw_per_h": 15}),
         **_outage(pick),
     }
+    if has["fuels"] and pick(True, False):
+        fields |= {"fuel": "gas", "heat_rate": pick(2, 7)}
+    if has["must_run"] and has["hard_limits"]:
+        fields["must_run"] = _or_series(pick, has, "duty", 0.05, 0, 0.15)
     if has["rows_of_units"]:
         fields["units"] = pick(1, 2, 3)
     if has["whole_units"]:
@@ -286,6 +325,13 @@ def _store(pick: Pick, has: Features, name: str, bus: str) -> Store:
         "responds": pick(True, True, True, False),
         **pick({}, _outage(pick)),
     }
+    if has["inflow"]:
+        fields["inflow_mw"] = _or_series(pick, has, "river", 12, 0, 70)
+    if has["long_term"]:
+        fields["long_term"] = pick(True, True, False)
+    if has["inflow"] or has["long_term"]:
+        electrolyser = {"existing_charge_mw": 5, "candidate_charge_mw": 60, "investment_per_charge_kw": 40}
+        fields |= pick({}, {"existing_charge_mw": 0}, electrolyser)
     if has["retirement"]:
         fields["fixed_cost_per_kw"] = pick(0, 5)
     if has["degradation"]:

@@ -74,3 +74,11 @@ def test_one_missing_date_is_a_warning_but_a_change_of_clocks_is_none(steps, wei
     store = gsep.Store("S", "a", existing_mw=1, existing_mwh=1, long_term=True)
     plan = gsep.Planner(horizon, [gsep.DemandBlock({"a": [0] * steps}), gsep.StorageBlock([store])]).solve()
     assert any("The calendar and the weights disagree" in text for text in plan.warnings) == warns
+
+
+@pytest.mark.parametrize(("months", "warns"), [((10, 12, 1, 3), False), ((3, 12, 10, 1), True)])
+def test_dates_out_of_order_are_a_warning(tmp_path, months, warns):
+    calendar = "date,day\n" + "".join(f"2030-{month:02}-01,mon\n" for month in months)
+    storage = "name,bus,existing_mw,existing_mwh,long_term\nS,a,1,1,true\n"
+    plan = read(tmp_path, **CASE, storage=storage, calendar=calendar, days="day,weight\nmon,4\n").solve()
+    assert any("goes back in time at '2030-10-01', '2030-01-01'" in text for text in plan.warnings) == warns
