@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 _EXITS = {"secure": 0, "curable": FAULT_FOUND, "incurable": NO_PLAN, "undecided": NO_PLAN}
 _MOST_ROWS = 20
-_FAILURES = {"trips_per_year": "trips a year", "shed_hours": "hours at risk", "expected_unserved_mwh": "MWh a year"}
-_FAILURES |= {"shed_mw": "worst MW", "surplus_mw": "MW over"}
+_FAILURES = {"trips_per_year": "trips\na year", "shed_hours": "hours\nat risk", "expected_unserved_mwh": "MWh\na year"}
+_FAILURES |= {"shed_mw": "MW\nshed", "surplus_mw": "MW\nover"}
 _ADDITIONS = {"built_mw": "MW", "built_mwh": "MWh", "built_charge_mw": "charging MW", "retired_mw": "retired MW"}
 
 
@@ -133,7 +133,7 @@ def _show(found: Security) -> None:
 
 
 def _show_failures(failures: pd.DataFrame) -> None:
-    text = _numbers(failures, _FAILURES).assign(when=failures["when"])
+    text = _numbers(failures, _FAILURES).assign(**{"worst step": failures["when"]})
     _show_first(text.assign(frequency=failures["frequency"]) if any(failures["frequency"]) else text, "event")
 
 

@@ -65,7 +65,7 @@ def test_another_schedule_may_be_the_cure():
     ("battery_mw", "said"), [(20, "No offered additions cure line one and line two"), (0, "offers nothing more to")]
 )
 def test_it_says_when_there_is_no_cure(battery_mw, said, tmp_path):
-    run = secured(town(battery_mw), tmp_path, "--json", "--set", "contingency.surplus_cost=0")
+    run = secured(town(battery_mw), tmp_path, "--json")
     found = json.loads(run.stdout)
     assert (run.exit_code, found["outcome"], found["extra_cost"]) == (3, "incurable", None)
     assert said in found["text"]

@@ -18,7 +18,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from gsep.analysis.readback.states import States
 from gsep.analysis.readback.tables import damaged
 
-_BUSES_PER_LP = 3000  # small LPs are solved together, as one with a block for each
+_STATES_PER_LP, _BUSES_PER_LP = 100, 3000  # small LPs are solved together, as one with a block for each
 _LINES_PER_ROUND = 6
 _OVERLOAD_MW = 1e-6
 
@@ -44,6 +44,10 @@ class Congestion:
         injection_mw = states.pro_rata_mw(deviation_hz, amounts)
         overloads = self._watch(np.arange(len(states)), injection_mw, self._slack_mw)
         hard = np.flatnonzero(overloads | ~(np.abs(injection_mw.sum(axis=1)) <= self._slack_mw))
+        # Most need only the stores, and an LP without shed and surplus has a small part of the columns.
+        clean = hard[~amounts[hard].any(axis=1)]
+        dark = self._solve([_Range(n, deviation_hz[[n]]) for n in clean.tolist()], amounts[clean], None)[0][:, 0]
+        hard = np.setdiff1d(hard, clean[dark < 1e-12])
         beyond[hard] = self._solve([_Range(n, deviation_hz[[n]]) for n in hard.tolist()], amounts[hard], np.ones(2))[0]
         return beyond
 
@@ -94,11 +98,16 @@ class Congestion:
             self._watched[state[row], worst[excess_mw[row, worst] > slack_mw]] = True
         return np.asarray(overloads)
 
-    def _solve(self, ranges: list[_Range], allowed: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each range, the amounts beyond `allowed` of least weighted sum, and the mean of the corners mixed."""
+    def _solve(
+        self, ranges: list[_Range], allowed: np.ndarray, weights: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each range, the amounts beyond `allowed` of least weighted sum, and the mean of the corners mixed.
+
+        Without weights nothing is shed or left over, and the first amount is the least share of the island to go dark.
+        """
         states, count = self._states, len(ranges)
         beyond, mean_hz, buses = np.zeros((count, 2)), np.zeros(count), len(states.island.buses)
-        waiting, size = list(range(count)), max(1, _BUSES_PER_LP // max(buses, 30))
+        waiting, size = list(range(count)), _STATES_PER_LP if weights is None else 1 + _BUSES_PER_LP // max(buses, 30)
         while waiting:
             if time.monotonic() > self._deadline:
                 raise TimeoutError
@@ -115,7 +124,9 @@ class Congestion:
             waiting += np.array(these)[overloads].tolist()
         return beyond, mean_hz
 
-    def _solve_together(self, ranges: list[_Range], allowed: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+    def _solve_together(
+        self, ranges: list[_Range], allowed: np.ndarray, weights: np.ndarray | None
+    ) -> list[np.ndarray]:
         """Columns: by bus the response without a droop, the shed and the surplus; the two amounts beyond; the mix.
 
         Rows: the balance, each watched flow, the two totals, and the sum of the mix.
@@ -143,14 +154,18 @@ class Congestion:
             limit = np.repeat([[0.0], [np.inf]], block.shape[1], axis=1)
             limit[:, :buses] = -states.free_mw[0][state], states.free_mw[1][state]
             limit[1, buses : 2 * buses] = np.maximum(states.sheddable_mw[state], drawn_mw)
-            blocks.append(sparse.coo_array(block))
+            if weights is None:
+                limit[1, buses : 3 * buses], block[:, 3 * buses] = 0, [*(-rows @ states.start_mw[state]), 0, 0, 1]
+            blocks.append(sparse.coo_array(block[:, limit[0] < limit[1]]))
             limits.append(limit)
-            costs.append(np.concatenate([np.zeros(3 * buses), weights, np.zeros(corners)]))
+            costs.append(
+                np.concatenate([np.zeros(3 * buses), [1e6, 0] if weights is None else weights, np.zeros(corners)])
+            )
         (lower, upper), matrix = np.hstack(limits), sparse.block_diag(blocks, format="csc")
         used, values = lower < upper, np.zeros(len(lower))
         result = milp(
             np.concatenate(costs)[used],
-            constraints=LinearConstraint(matrix[:, used], *np.hstack(row_limits)),
+            constraints=LinearConstraint(matrix, *np.hstack(row_limits)),
             bounds=Bounds(lower[used], upper[used]),
             options={"presolve": False},
         )
