@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,8 @@ _BOTTOMLESS = 1e9  # times the first cost
 _MOST_PROBES, _PROBE_SHARE = 6, 0.2  # of a promise: an iterate whose probe finds more error is not worth a round
 _MOST_IDLE_ITERATES, _MOST_INFEASIBLE_ITERATES, _MOST_STALLS = 30, 2000, 10  # only rounding gets this far
 _UNMEASURABLE = 1e-8  # a tenth of the solvers' tolerance
+_DEPTH = 0.6  # of the gap: the level inside which a point is sought, where days hand on levels
+_SMALL_MISS, _MENDING = 0.1, 4  # in gaps: what was paid for misses that can be mended, and the most that this costs
 _STALE = 3  # the best plan is mended once it lies this many gaps above the best point with misses
 
 
@@ -42,6 +44,7 @@ class Descent:
     probe: Callable[[np.ndarray], float] | None = None
     centre: Point = field(init=False)  # the cheapest point, if misses are paid for
     share: float = 0.5
+    _first_plan: Point | None = None
     most_promised: float = math.inf  # holds steps back while the bound is far too low
 
     def nearest(self, point: np.ndarray, bounds: Bounds) -> np.ndarray:
@@ -58,11 +61,15 @@ class Descent:
         self, start: Point, bounds: Bounds, aim: float, known: Point | None = None
     ) -> Iterator[tuple[Point, Solved]]:
         """Yield the best feasible point and the master's optimum, until nothing improves. The caller aims at a gap."""
-        best = _cheaper(known or start, start) if start.is_feasible else known or self._first_feasible(start, bounds)
+        with self.misses.only_if_needed():
+            best = (
+                _cheaper(known or start, start) if start.is_feasible else known or self._first_feasible(start, bounds)
+            )
         self.misses.allow(best.cost, self.scale)
-        size = max(abs(best.cost), 1.0)
+        self._first_plan, size = self._first_plan or best, max(abs(best.cost), 1.0)
         self.most_promised = min(self.most_promised, size)
         centre = latest = _cheaper(best, start)
+        tried = best  # the last centre that was mended
         gap, idle, probes, kept, was_mended = math.inf, 0, 0, 0.0, False
         while idle < _MOST_IDLE_ITERATES:
             lowest = self.master.solve(bounds, self.limits)
@@ -73,9 +80,14 @@ class Descent:
             self.centre = centre
             yield best, lowest
             is_stale = best.cost - centre.cost > _STALE * (centre.cost - lowest.bound)
-            if centre.mended is not None and is_stale and not (self.misses.are_cut_off or was_mended):
-                iterate, centre = self.nearest(centre.mended, bounds), replace(centre, mended=None)
-                latest, was_mended = self.evaluate(iterate), True
+            if (
+                is_stale
+                and centre is not tried
+                and not was_mended
+                and (mended := self._mended(centre, lowest)) is not None
+            ):
+                with self.misses.only_if_needed():
+                    latest, tried, was_mended = self.evaluate(self.nearest(mended, bounds)), centre, True
             else:
                 while not centre.is_feasible and is_within(centre.cost, lowest, aim / 2):
                     centre, gap = _cheaper(best, self.misses.raise_prices(centre)), math.inf
@@ -93,6 +105,16 @@ class Descent:
             best = _cheaper(best, latest) if latest.is_feasible else best
             centre = _cheaper(best, _cheaper(centre, latest))
 
+    def _mended(self, centre: Point, lowest: Solved) -> np.ndarray | None:
+        """A point near the centre that is likely to miss nothing."""
+        if not self.master.chains_days:
+            return None if self.misses.are_cut_off else centre.mended
+        # What one day hands on cannot move alone. But the first plan, with all built, has room to spare on every day.
+        gap, first = centre.cost - lowest.bound, self._first_plan
+        if not (first and centre.paid < _SMALL_MISS * gap and _MENDING * gap < first.cost - centre.cost):
+            return None
+        return np.asarray(centre.values + _MENDING * gap / (first.cost - centre.cost) * (first.values - centre.values))
+
     def _step(self, centre: Point, lowest: Solved, bounds: Bounds, *, is_trusted: bool) -> np.ndarray:
         gap, furthest = centre.cost - lowest.bound, lowest.values[: len(centre.values)]
         if is_within(centre.cost, lowest, _NEAR_GAP if is_trusted else _FINEST_GAP):
@@ -100,11 +122,14 @@ class Descent:
         promise = min(self.share * gap, self.most_promised)
         # Near an optimum the cost is about quadratic, so moves shrink with the root of the promise.
         reach = self.scale * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5
-        found = self.master.within_level(centre.values, centre.cost - promise, reach, bounds, self.limits)
+        depth = max(promise, min(_DEPTH * gap, self.most_promised)) if self.master.chains_days else promise
+        found = self.master.within_level(centre.values, centre.cost - depth, reach, bounds, self.limits)
         if found is None and not lowest.has_point:
             raise Stopped
         if found is None:  # by convexity, this point is within the level too
             found = centre.values + promise / gap * (furthest - centre.values)
+        elif depth > promise:  # an interior point is as far off as it likes, so go only part of the way
+            found = centre.values + promise / depth * (found - centre.values)
         return self.nearest(found, bounds)
 
     def _learn(self, kept: float, promised: float) -> None:
@@ -116,16 +141,9 @@ class Descent:
         self.most_promised = max(self.most_promised, (4 if kept > _WELL_KEPT else 1) * promised)
 
     def _first_feasible(self, start: Point, bounds: Bounds) -> Point:
-        self.misses.are_chosen = False
-        try:
-            return self._move_until_feasible(start, bounds)
-        finally:
-            self.misses.are_chosen = True
-
-    def _move_until_feasible(self, start: Point, bounds: Bounds) -> Point:
         iterate, move, stalls = start.values, np.zeros(len(start.values)), 0
         if start.paid:
-            iterate = self.nearest(iterate if start.mended is None else start.mended, bounds)
+            iterate = self.nearest(iterate if start.mended is None or self.master.chains_days else start.mended, bounds)
             if (point := self.evaluate(iterate)).is_feasible:
                 return point
         self.misses.are_cut_off = True

@@ -32,7 +32,7 @@ class Master:
 
     def __init__(self, linking: Linking, solver: SolverSettings, floors: np.ndarray) -> None:
         """`floors` are the least that each subproblem can cost. Without them, the first bounds are far below 0."""
-        self._linking, self._settings = linking, solver
+        self._linking, self._settings, self.chains_days = linking, solver, linking.chains_days
         self.columns, self.subproblem_count = linking.columns, len(floors)
         self._width = len(self.columns) + self.subproblem_count
         self._rows, self._about = Rows.stacked([linking.rows[:0]], self._width), np.zeros(0, _ROW)
@@ -178,7 +178,7 @@ class Master:
         lower, upper = ((each - origin) / units for each in self._all_bounds(bounds))
         money = np.abs(self.columns.cost) * reach
         weights = np.where(money > 0, money / (money.mean() or 1.0), 1.0)
-        weights *= not self._linking.chains_days
+        weights *= not self.chains_days
         moves = nearest_point(rows, (lower, upper), np.append(weights, np.zeros(count)), limits)
         if moves is None:
             return None

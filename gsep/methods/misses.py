@@ -8,8 +8,9 @@ What days hand on, such as a level, they miss by choice, wherever that is cheape
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,8 +39,6 @@ class Point:
         cost = linking_cost + sum(each.cost for each in answers)
         if all(each.has_point for each in answers):
             return Point(values, cost)
-        if all(each.misses is None for each in answers):
-            return Point(values, cost, False, sum(each.paid for each in answers))
         more, less = np.zeros(len(values)), np.zeros(len(values))
         for each in answers:
             if each.misses is not None:
@@ -52,13 +51,21 @@ class Misses:
     def __init__(self, linking: Linking) -> None:
         self._linking, self._raises = linking, 0
         self.prices: np.ndarray | None = None
-        self.are_cut_off = self.are_chosen = True
+        self.are_cut_off, self.are_chosen = True, linking.chains_days
         self._worth = np.zeros(len(linking.columns))
+
+    @contextlib.contextmanager
+    def only_if_needed(self) -> Iterator[None]:
+        self.are_chosen = False
+        try:
+            yield
+        finally:
+            self.are_chosen = self._linking.chains_days
 
     def learn(self, answers: Sequence[Answer]) -> None:
         """Note what the things that are handed on are mostly worth, from the answers of all subproblems."""
         linking = self._linking
-        if self.prices is not None or not linking.is_handed.any():
+        if self.prices is not None or not linking.chains_days:
             return
         worth, weight = np.zeros(len(linking.columns)), np.ones(len(linking.columns))
         for answer, hours in zip(answers, np.maximum(linking.weights, 1e-12), strict=True):

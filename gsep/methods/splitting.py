@@ -109,9 +109,9 @@ def loosen_budgets(whole: Addition, row_place: np.ndarray) -> tuple[np.ndarray, 
 
 
 def with_misses(whole: Addition, row_place: np.ndarray) -> tuple[Addition, np.ndarray]:
-    """Let each period take more or less of what it hands on or is handed, such as a level. Returns those columns too.
+    """Let each period take more or less of what it hands on or is handed: a level or a budget. Returns which those are.
 
-    They are the master's that only one or two periods hold, in an equality. Each period gets a column for more of each
+    They are the master's columns that only one or two periods hold. Each period gets a column for more of each
     of them, and then one for less. These are held at 0 until they have a price.
     """
     rows, in_master = whole.rows, np.flatnonzero(whole.place == MASTER)
@@ -120,7 +120,8 @@ def with_misses(whole: Addition, row_place: np.ndarray) -> tuple[Addition, np.nd
     pair = period.astype(int) * count + entries.col
     users = np.bincount(np.unique(pair[period >= 0]) % max(count, 1), minlength=count)
     is_handed = np.bincount(entries.col[(period >= 0) & (rows.kind[entries.row] == EQUAL)], minlength=count) > 0
-    is_handed &= (users <= 2) & (users <= row_place.max(initial=0)) & ~whole.columns.integer[in_master]
+    is_handed |= whole.is_budget[in_master]
+    is_handed &= (users > 0) & (users <= 2) & (users <= row_place.max(initial=0)) & ~whole.columns.integer[in_master]
     if not is_handed.any():
         return whole, is_handed
     own = (period >= 0) & is_handed[entries.col]

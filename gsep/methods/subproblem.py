@@ -135,17 +135,23 @@ class Subproblem:
         parameters, limits = request.iterate[self.linked], request.limits
         is_searched, bounds = request.integers is Integers.SEARCHED, self._bounds(request.integers)
         may_miss = bool(parameters.size) and not is_searched
-        within = self._allow_misses(request.miss_prices, bounds) if may_miss and request.misses_by_choice else bounds
-        found = self.solver.solve(
-            replace(limits, believes_infeasible=may_miss), parameters, bounds=within, relaxed=not is_searched
-        )
+        loose = self._allow_misses(request.miss_prices, bounds) if may_miss else None
+        tries = [loose] if loose and request.misses_by_choice else [bounds]
+        tries += [loose] if loose and not (request.misses_by_choice or request.wants_feasibility_cuts) else []
+        for within in tries:
+            found = self.solver.solve(
+                replace(limits, believes_infeasible=may_miss), parameters, bounds=within, relaxed=not is_searched
+            )
+            if found.status is not Status.INFEASIBLE:
+                break
         answer = self._answer_with_misses(request, bounds) if found.status is Status.INFEASIBLE and may_miss else None
         if found.status is Status.INFEASIBLE and may_miss and not answer:
             found = self.solver.solve(limits, parameters, bounds=bounds, relaxed=True)
         missed = found.values[self._misses]
         if found.has_point and missed.max(initial=0) > _NO_MISS * self.solver.scale.amount:
-            paid = float(self.solver.columns.cost[self._misses] @ missed)
-            answer = Answer(Status.INFEASIBLE, -math.inf, self.linked, parameters, self._cut(found), paid=paid)
+            paid, net = float(self.solver.columns.cost[self._misses] @ missed), np.zeros(len(parameters))
+            net[self._handed] = np.subtract(*np.split(missed, 2))
+            answer = Answer(Status.INFEASIBLE, -math.inf, self.linked, parameters, self._cut(found), None, net, paid)
         elif found.has_point:
             self._latest_values = found.values
             self._searched_values = found.values if is_searched else self._searched_values
@@ -155,9 +161,9 @@ class Subproblem:
         return answer or Answer(found.status, found.bound, self.linked, parameters)
 
     def _allow_misses(self, prices: np.ndarray | None, bounds: Bounds | None) -> Bounds | None:
-        """Price the misses of what is handed on, and return bounds that let them be."""
+        """Price the misses of what is handed on, and return bounds that let them be, if there are any."""
         if prices is None or not self._handed.size:
-            return bounds
+            return None
         columns, own = self.solver.columns, np.tile(prices[self.linked[self._handed]], 2)
         if not np.array_equal(columns.cost[self._misses], own):
             self.solver.release()

@@ -35,6 +35,7 @@ def nearest_point(rows: Rows, bounds: Bounds, weights: np.ndarray, limits: Limit
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.max_iter = False, 1, _MOST_ITERATIONS
     settings.time_limit, settings.tol_gap_abs, settings.tol_gap_rel = limits.seconds_left, _TOLERANCE, _TOLERANCE
+    settings.iterative_refinement_enable = False  # a third of its time
     squares, matrix = sp.csc_matrix(sp.diags_array(weights)), sp.csc_matrix(rows.matrix)
     found = clarabel.DefaultSolver(squares, np.zeros(len(weights)), matrix, rows.rhs, cones, settings).solve()
     is_solved = found.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
