@@ -13,14 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from gsep_solvers.program import Limits, Program, Solution, Status
-from gsep_solvers.settings import CannotSolve, SolverSettings
+from gsep_solvers.settings import LARGE_ROWS, CannotSolve, SolverSettings
 
 _Model = highspy.HighsModelStatus
 _STOPPED = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.kSolutionLimit)
 _CONCLUSIVE = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, *_STOPPED)
 _FEASIBLE_POINT, _DEVEX, _UNSCALED, _SCALED = 2, 1, 0, 2
 # Listening for Ctrl-C takes Python's lock at every pivot. Only large LPs are worth that among other threads.
-_MEDIUM_ROWS, _LARGE_ROWS = 5_000, 20_000
+_MEDIUM_ROWS = 5_000
 
 
 class Highs:
@@ -46,7 +46,7 @@ class Highs:
         highs, self._limits = self._highs, limits or Limits()
         if self._limits.reached:
             return Solution(Status.NO_POINT)
-        is_large = highs.getNumRow() > _LARGE_ROWS
+        is_large = highs.getNumRow() > LARGE_ROWS
         may_be_slow = is_large or (highs.getNumRow() > _MEDIUM_ROWS and _is_main_thread())
         if not self._is_listening and (self._is_milp or may_be_slow):
             self._listen()

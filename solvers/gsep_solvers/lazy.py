@@ -39,7 +39,7 @@ from gsep_solvers.interface import open_solver
 from gsep_solvers.loaded import Loaded
 from gsep_solvers.program import Bounds, Limits, Program, Solution, Solved, Status
 from gsep_solvers.scaling import Scale
-from gsep_solvers.settings import FOR_SQUARES, SolverSettings
+from gsep_solvers.settings import FOR_SQUARES, LARGE_ROWS, SolverSettings
 from gsep_solvers.singles import Singles
 from gsep_solvers.squares import find_squares
 from gsep_solvers.through_cvxpy import solve_at_once
@@ -47,6 +47,7 @@ from gsep_solvers.through_cvxpy import solve_at_once
 _VIOLATED = 2e-7  # just above the solvers' own tolerance
 _CROSSED = 1e-6
 _SAME_COST, _SMALL_GROUP = 1e-10, 100
+_MANY_NEW_ROWS = 400
 _FIRST_BOX, _LAST_BOX = 1e6, 1e12
 _NONE = np.zeros(0, dtype=np.int32)
 
@@ -77,6 +78,7 @@ class LazySolver:
         self._tangents: list[Tangents] = []
         self._lp: Loaded | None = None
         self.scale = Scale()
+        self._is_tangled = False  # so many rows on dependent columns bind that each new row costs many slow pivots
         self._classify()
         has_integers = bool(columns.integer.any())
         if settings.abilities.warm_starts and len(self._squares) and not has_integers:
@@ -90,6 +92,8 @@ class LazySolver:
         self.columns = Columns.joined([self.columns, columns]) if columns else self.columns
         self.rows = Rows.stacked([self.rows, rows], len(self.columns))
         self._classify()
+        if self._is_tangled and len(self._rows_in) > LARGE_ROWS and len(rows) > _MANY_NEW_ROWS:
+            self._lp = self._basis = None  # an interior point gets there sooner
         if self.columns.integer.any() and not self.settings.abilities.integers:
             self.settings = self._asked
 
@@ -226,6 +230,8 @@ class LazySolver:
         while True:
             if self._elimination and self._entries_in > self._elimination.most_entries:
                 self._start_afresh(None)
+                self._is_tangled = True
+                self._take_in(np.flatnonzero(self._waiting()), sides)
                 lp = self._load(sides)
             found = lp.solve(limits)
             if found.status is Status.UNBOUNDED and self._elimination:

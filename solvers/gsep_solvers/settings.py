@@ -9,6 +9,7 @@ from typing import Any
 
 OWN_SOLVERS = ("highs", "scip")  # called directly; any other is reached through CVXPY
 FOR_SQUARES = "clarabel"  # comes with CVXPY
+LARGE_ROWS = 20_000  # beyond which HiGHS solves a cold LP by interior point
 _WITHOUT_DUALS = ("cbc", "glpk_mi", "ecos_bb")
 _FAULTS = {
     "duals": "gives no duals, which Benders needs",

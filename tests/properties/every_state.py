@@ -165,6 +165,10 @@ class EveryState:
     def variable(self, lower=0, upper=math.inf, cost=0):
         return self.highs.addVariable(lower, upper if cost < math.inf else 0, cost if cost < math.inf else 0)
 
+    def require(self, row):
+        columns, values = row.unique_elements()
+        self.highs.addRow(*row.bounds, len(columns), columns, values.round(11))  # terms that cancel leave specks
+
     def total(self, terms):
         return sum(terms, start=self.zero)
 
@@ -176,7 +180,7 @@ class EveryState:
 
     def schedule(self, hour):
         """Each infeed is a name, a bus, its net MW, and how much of it can be shed."""
-        grid, add = self.grid, self.highs.addConstr
+        grid, add = self.grid, self.require
         self.output = {unit.name: self.variable(cost=WEIGHT * unit.marginal_cost) for unit in grid.generators}
         self.infeeds = [(unit.name, unit.bus, 1 * self.output[unit.name], self.zero) for unit in grid.generators]
         for unit in grid.generators:
@@ -203,16 +207,18 @@ class EveryState:
         angle, flows = {bus: self.variable(-math.inf) for bus in net}, {}
         for line in self.circuits:
             if line.from_bus in net and (left := 1 - lost.get(line.name, 0)):
-                flows[line] = left / line.reactance_pu * (angle[line.from_bus] - angle[line.to_bus])
+                flows[line] = self.variable(-math.inf)
+                difference = angle[line.from_bus] - angle[line.to_bus]
+                self.require(flows[line] == left / line.reactance_pu * difference)
                 for sign in (1, -1) if rating else ():
-                    self.highs.addConstr(sign * flows[line] <= left * (getattr(line, rating) + self.built[line.name]))
+                    self.require(sign * flows[line] <= left * (getattr(line, rating) + self.built[line.name]))
         for bus, mw in net.items():
             out = self.total(((line.from_bus == bus) - (line.to_bus == bus)) * flow for line, flow in flows.items())
-            self.highs.addConstr(mw - out == 0)
+            self.require(mw - out == 0)
         return flows
 
     def state(self, part, lost, trips_per_year):
-        grid, add, net = self.grid, self.highs.addConstr, {}
+        grid, add, net = self.grid, self.require, {}
         for bus in part:
             here = [(1 - lost.get(name, 0), mw, most) for name, at, mw, most in self.infeeds if at == bus]
             shed = self.variable(cost=trips_per_year * grid.outages.unserved_cost)
@@ -240,11 +246,10 @@ class EveryState:
         return [unit for unit in (*governors, *self.grid.stores) if unit.bus in part]
 
     def first_seconds(self, part, lost):
-        grid, limits, add = self.grid, self.grid.limits, self.highs.addConstr
+        grid, limits, add = self.grid, self.grid.limits, self.require
         lost_mw = self.total(lost.get(name, 0) * mw for name, bus, mw, _ in self.infeeds if bus in part)
-        lost_mw = lost_mw + self.total(
-            ((line.to_bus in part) - (line.from_bus in part)) * flow for line, flow in self.flows.items()
-        )
+        inwards = {line: (line.to_bus in part) - (line.from_bus in part) for line in self.flows}
+        lost_mw = lost_mw + self.total(sign * self.flows[line] for line, sign in inwards.items() if sign)
         spinning = (unit for unit in grid.generators if unit.bus in part)
         inertia = self.total((1 - lost.get(unit.name, 0)) * unit.inertia_s * self.size(unit) for unit in spinning)
         for sign in (1, -1)[: 1 + limits.limit_rises]:
@@ -257,7 +262,7 @@ class EveryState:
                 self.nadir(part, lost, sign, loss, 2 * limits.max_nadir_deviation_hz / 50 * inertia)
 
     def nadir(self, part, lost, sign, loss, budget):
-        add, given = self.highs.addConstr, {}
+        add, given = self.require, {}
         for unit in self.responders(part):
             mw, before, is_governor = self.variable(), self.output[unit.name], unit in self.grid.generators
             add(mw <= (self.size(unit) - before if sign > 0 else before + (not is_governor) * self.size(unit)))

@@ -115,3 +115,17 @@ def test_only_columns_that_are_determined_and_free_of_cost_are_taken_out():
     columns.cost[0] = 1
     assert 0 not in eliminate(columns, rows).columns
     assert_agrees(LazySolver(SolverSettings(), columns, rows).solve(Limits(), np.zeros(2)), columns, rows, np.zeros(2))
+
+
+@SOLVERS
+def test_dependent_columns_come_back_once_their_rows_fill_the_solver(solver, monkeypatch):
+    monkeypatch.setattr("gsep_solvers.elimination._FEW_ENTRIES", 0)
+    monkeypatch.setattr("gsep_solvers.elimination._MOST_FILL", 0.3)
+    monkeypatch.setattr("gsep_solvers.lazy.LARGE_ROWS", 0)
+    monkeypatch.setattr("gsep_solvers.lazy._MANY_NEW_ROWS", 0)
+    (columns, rows), parameters = network(11), np.zeros(2)
+    lazy = LazySolver(solver, columns, rows[:-10])
+    lazy.solve(Limits(), parameters)
+    assert lazy.size_in_solver == len(columns) + len(rows) - 10 - 10 * STEPS  # rows on one column are bounds
+    lazy.extend(rows[-10:])
+    assert_agrees(lazy.solve(Limits(), parameters), columns, rows, parameters)

@@ -16,9 +16,9 @@ from gsep.modelling import InputError, incidence, solve_lp
 from .factors import Factors
 
 OVERLOAD_MW = 1e-6
-_STATES_PER_LP = 64  # enough to hide the cost of a call, few enough that simplex stays fast
+_STATES_PER_LP = 128  # enough to hide the cost of a call, few enough that simplex stays fast
 _FEW_BUSES = 100  # up to here, all are in from the start
-_BUSES_AT_A_TIME, _LINES_AT_A_TIME = 12, 4
+_BUSES_AT_A_TIME, _LINES_AT_A_TIME = 12, 8
 _PENALTY = 1e3  # times the dearest cost, on an overload that the buses so far cannot relieve
 _SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
 _SHED, _SURPLUS = 2, 3
