@@ -43,14 +43,14 @@ def solve_with_pypsa(planner, *, method, threads):
         )
     if condition != "optimal":
         raise RuntimeError(f"PyPSA ended with {condition}")
-    return network.objective
+    table = network.c.generators.static.loc[[unit.name for unit in candidates]]
+    return network.objective - table["capital_cost"] @ table["p_nom_min"]  # what exists pays no annuity
 
 
 def _refuse_what_is_not_written(planner, generators, stores, lines):
     if (
         any(planner.find(kind) for kind in (gsep.CommitmentBlock, gsep.PolicyBlock))
         or any(unit.whole_units or unit.retirable or unit.fixed_cost_per_kw for unit in generators)
-        or any(unit.existing_mw and unit.candidate_mw for unit in generators)
         or any(np.isfinite(unit.max_mwh_per_year) for unit in generators)
         or any(line.candidate_mw for line in lines)
         or any(store.duration_hours is None or store.existing_mwh or store.existing_mw for store in stores)
@@ -82,7 +82,8 @@ def _offer_candidates(network, economics, candidates, stores):
 
     table, names = network.c.generators.static, [unit.name for unit in candidates]
     table.loc[names, "p_nom_extendable"] = True
-    table.loc[names, "p_nom_max"] = column(candidates, "candidate_mw")
+    table.loc[names, "p_nom_min"] = column(candidates, "existing_mw")
+    table.loc[names, "p_nom_max"] = column(candidates, "nameplate_mw")
     table.loc[names, "capital_cost"] = per_mw(candidates, column(candidates, "investment_per_kw"))
     table, hours = network.c.storage_units.static, column(stores, "duration_hours")
     table["p_nom_extendable"] = True
@@ -104,7 +105,7 @@ def _keep_days_apart(horizon, candidates, stores, network, snapshots):
 
     for direction, sign in (("up", 1), ("down", -1)):
         field = f"ramp_{direction}_mw_per_h"
-        if slow := [unit for unit in candidates if getattr(unit, field) * horizon.step_hours < unit.candidate_mw]:
+        if slow := [unit for unit in candidates if getattr(unit, field) * horizon.step_hours < unit.nameplate_mw]:
             limit_mw = by_name(slow, column(slow, field) * horizon.step_hours)
             output = model["Generator-p"].sel(name=limit_mw.indexes["name"])
             change = sign * (output - output.roll(snapshot=1))
