@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,15 @@ from gsep.modelling import (
     Term,
     as_expression,
     field,
+    spread,
     table,
+    times,
 )
 
 _ONCE = ("capacity_mw", "built_mw")
 # Each is the sum over the expected year of an amount per hour.
 _YEARLY = {"output_mwh": "output_mw", "co2_tonnes": "co2_tonnes", "fuel_units": "fuel_units", "demand_mwh": "demand_mw"}
-_BY_STEP = ("output_mw", "online_mw", "inertia_mws", "flow_mw", "demand_mw")
+_BY_STEP = ("output_mw", "online_mw", "inertia_mws", "flow_mw", "demand_mw", "level_mwh")
 _SIDES = {"min": 1, "max": -1}
 
 
@@ -38,7 +41,7 @@ class Limit:
     assets: str = field(selects=True, doc="Whose quantity is added: generators[technology=wind], buses.")
     quantity: str = field(choices=(*_ONCE, *_YEARLY, *_BY_STEP), doc="What is added. A store's output is net.")
     _: KW_ONLY
-    factor: float = field(1.0, doc="A factor on it.")
+    factor: float | str = field(1.0, series=True, doc="A factor on it.")
     min: float | str | None = field(None, blank="no floor", series=True, doc="The least that the sum may be.")
     max: float | str | None = field(
         None, blank="no cap", may_be_infinite=True, series=True, doc="The most that it may be."
@@ -52,8 +55,8 @@ class LimitBlock(Block):
         min ≤ Σ factor × quantity ≤ max
 
     A sum of capacities holds once, one of energy, CO2 or fuel over the expected year, and one of power or inertia in
-    every step, where `min` and `max` may be series. Capacities may join either. `limits` are `Limit` records,
-    dictionaries or a DataFrame.
+    every step, where `factor`, `min` and `max` may be series. Capacities may join either. `limits` are `Limit`
+    records, dictionaries or a DataFrame.
     """
 
     limits: Sequence[Limit] = table("limits", unique=False)
@@ -119,7 +122,7 @@ def _sides(rows: Sequence[Limit]) -> dict[str, float | str]:
 def _amounts(m: Model, row: Limit) -> Iterator[tuple[list[str], Term]]:
     """For each table that the row selects from, its assets' labels, and their quantities times the factor."""
     for source, names in m.select(row.assets).items():
-        quantity = _YEARLY.get(row.quantity, row.quantity)
+        quantity = (_YEARLY | {"level_mwh": "storage_level"}).get(row.quantity, row.quantity)
         try:
             if source == "buses" and quantity == "demand_mw":  # a bus without a column of demand has none
                 names = list(filter(_labels(m, quantity).__contains__, names))
@@ -128,7 +131,12 @@ def _amounts(m: Model, row: Limit) -> Iterator[tuple[list[str], Term]]:
             text = f"Limit {row.name!r}: {source} have no {row.quantity}."
             cure = "Choose another quantity: lines have flow_mw, and only buses have demand."
             raise InputError(Problem(text, cure, "limits.csv", column="quantity")) from None
-        yield [f"{source}:{name}" for name in names], row.factor * amounts
+        factor: Any = row.factor
+        if isinstance(factor, str):
+            factor, amounts = (
+                spread(each, (len(m.steps), len(names))) for each in (m.column([row], "factor"), amounts)
+            )
+        yield [f"{source}:{name}" for name in names], times(factor, amounts)
 
 
 def _labels(m: Model, quantity: str) -> set[str]:
@@ -142,7 +150,7 @@ def _faults(name: str, rows: Sequence[Limit]) -> Iterator[Problem]:
         yield Problem(f"{owner}: it has neither a min nor a max.", "Give one, on any of its rows.", column="max")
     for side in (side for side, values in given.items() if len(values) > 1):
         yield Problem(f"{owner}: its rows differ in {side}.", "Rows of one name are one sum: keep one.", column=side)
-    if series := [side for side, values in given.items() if any(isinstance(each, str) for each in values)]:
+    if series := [cell for cell in (*_SIDES, "factor") if any(isinstance(getattr(row, cell), str) for row in rows)]:
         if not _is_by_step(rows):
             text = f"{owner}: {series[0]} is no number, and only a sum that holds in every step can follow a series."
             yield Problem(text, "Give a number.", column=series[0])

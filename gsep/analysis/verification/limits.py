@@ -33,8 +33,9 @@ def check_limits(system: System, log: Log) -> None:
             for table, names in selected(system, row.assets).items():
                 labels, amounts = known[table]
                 part = amounts[row.quantity][..., pd.Index(labels).get_indexer(names)].sum(axis=-1)
-                total = total + row.factor * (hours @ part if row.quantity in _YEARLY else part)
-                size = max(size, abs(row.factor) * (hours.sum() if row.quantity in _YEARLY else 1))
+                factor = system.generators.by_step("factor", records=[row]).squeeze()
+                total = total + factor * (hours @ part if row.quantity in _YEARLY else part)
+                size = max(size, np.abs(factor).max() * (hours.sum() if row.quantity in _YEARLY else 1))
         low = system.generators.by_step("min", -np.inf, rows).max(axis=1)
         high = system.generators.by_step("max", np.inf, rows).min(axis=1)
         axes = (system.calendar,) if by_step else ([name],)
@@ -69,7 +70,7 @@ def _quantities(system: System) -> dict[str, tuple[list[str], dict[str, np.ndarr
     capacity_mw = lines.stated["existing_mw"] + lines.built_mw
     return {
         "generators": (rows.names, of_generators),
-        "storage": (stores.names, of_stores | {"built_mw": stores.built_mw}),
+        "storage": (stores.names, of_stores | {"built_mw": stores.built_mw, "level_mwh": stores.level_mwh}),
         "lines": (lines.names, {"capacity_mw": capacity_mw, "built_mw": lines.built_mw, "flow_mw": lines.flow_mw}),
         "buses": (system.buses, {"demand_mw": system.demand_mw, "demand_mwh": system.demand_mw}),
     }

@@ -67,7 +67,7 @@ class Part(NamedTuple):
     table: str
     row: Row | None
     quantity: str
-    factor: float = 1.0
+    factor: float | str = 1.0
 
     @property
     def selection(self) -> str:
@@ -78,14 +78,17 @@ class Part(NamedTuple):
 class Sum(NamedTuple):
     name: str
     parts: Sequence[Part]
-    least: float = -math.inf
-    most: float = math.inf
+    least: float | str = -math.inf
+    most: float | str = math.inf
 
     def rows(self) -> list[Limit]:
-        sides: dict[str, Any] = {"min": tidy(self.least)} if math.isfinite(self.least) else {}
-        sides |= {"max": tidy(self.most)} if math.isfinite(self.most) or not sides else {}
+        def cell(value: float | str) -> float | str:
+            return value if isinstance(value, str) else tidy(value)
+
+        sides: dict[str, Any] = {} if self.least == -math.inf else {"min": cell(self.least)}
+        sides |= {} if self.most == math.inf and sides else {"max": cell(self.most)}
         return [
-            Limit(self.name, part.selection, part.quantity, factor=tidy(part.factor), **({} if number else sides))
+            Limit(self.name, part.selection, part.quantity, factor=cell(part.factor), **({} if number else sides))
             for number, part in enumerate(self.parts)
         ]
 

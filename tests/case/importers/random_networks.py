@@ -20,7 +20,10 @@ STEPS = 6
 
 
 class Maker:
-    """A network of what gsep has fields for. With `odd`, so many attributes of any kind then get a value."""
+    """A network of what gsep has fields for. With `odd`, so many attributes of any kind then get a value.
+
+    Those of which the importer complains lose it again, since only what it lets pass can be wrongly called exact.
+    """
 
     def __init__(self, seed, *, periods=False, odd=0):
         self.random = np.random.default_rng(seed)
@@ -38,8 +41,9 @@ class Maker:
         n.add("Carrier", ["gas", "coal", "wind"], co2_emissions=[0.2, 0.34, 0], **self.some(max_growth=40))
         for add in (self.add_grid, self.add_generators, self.add_storage, self.add_sectors, self.add_constraints):
             add()
-        for _ in range(odd):
-            self.set_any_attribute()
+        self.undoings = [self.set_any_attribute() for _ in range(odd)]
+        while self.undoings and self.undo_what_is_not_exact():
+            pass
         if self.has_scenarios:
             n.set_scenarios({"low": 0.3, "high": 0.7})
             n.loads_t.p_set["high", "town"] *= 1.2
@@ -165,6 +169,8 @@ class Maker:
         add("StorageUnit", "dam", 15, bus="b", max_hours=6, p_min_pu=0, efficiency_store=0, **water)
         if self.maybe():
             add("Store", "bare", 30, self.pick(None, 0.3), bus="d", **self.some(e_max_pu=0.8), **self.level("e_cyclic"))
+        if self.is_meshed and self.maybe():
+            self.n.storage_units_t.state_of_charge_set["pumped"] = np.resize([np.nan, np.nan, 5], len(self.n.snapshots))
         self.n.add("Bus", "hydrogen", carrier="hydrogen")
         dates, level = self.dates(), self.level("e_cyclic")
         level |= self.some(e_min_pu=0.1) if level.get("e_cyclic") else self.some(standing_loss=0.005)
@@ -185,7 +191,14 @@ class Maker:
                 "Generator", ["well", "boiler"], bus=["fuel", "heat"], p_nom=99, marginal_cost=[20, 50], carrier="gas"
             )
             self.add(
-                "Link", "pump", 5, self.pick(None, 9), bus0="b", bus1="heat", efficiency=3, **self.some(p_min_pu=0.2)
+                "Link",
+                "pump",
+                5,
+                self.pick(None, 9),
+                bus0="b",
+                bus1="heat",
+                efficiency=self.either(2, 4),
+                **self.some(p_min_pu=self.either(0, 0.3)),
             )
             self.add(
                 "Link",
@@ -233,17 +246,34 @@ class Maker:
 
     def set_any_attribute(self):
         """Any input of the installed PyPSA, whether the importer has heard of it or not."""
-        table = self.n.c[self.pick(*SIZES, "Generator", "Link", "Load", "Carrier")]
-        if table.static.empty:
-            return
+        kinds = [kind for kind in (*SIZES, "Generator", "Link", "Load", "Carrier") if len(self.n.c[kind].static)]
+        table = self.n.c[self.pick(*kinds)]
         inputs = table.defaults[table.defaults["status"].str.startswith("Input") & (table.defaults["type"] != "string")]
         name, attribute = self.pick(*table.static.index), self.pick(*inputs.index.intersection(table.static.columns))
-        if attribute in table.dynamic and self.maybe(0.3):
+        if attribute.endswith("_nom_set") and not table.static.at[name, attribute.replace("_set", "_extendable")]:
+            attribute = attribute.replace("_set", "_mod")  # or PyPSA would fail
+        if attribute in table.dynamic and name not in table.dynamic[attribute] and self.maybe(0.3):
             table.dynamic[attribute][name] = self.series(0.05, 0.9)
-            return
+            return name, lambda: table.dynamic[attribute].pop(name)
         now = table.static.at[name, attribute]
         values = {"b": [not now], "i": [0, 1, 2], "f": [0.0, 0.3, 0.9, 1.0, 6.0, 20.0, -0.3]}
         table.static.at[name, attribute] = self.pick(*values[table.static[attribute].dtype.kind])
+
+        def undo():
+            table.static.at[name, attribute] = now
+
+        return name, undo
+
+    def undo_what_is_not_exact(self):
+        try:
+            said = " ".join(gsep.from_pypsa(self.n).differences)
+        except gsep.InputError as error:
+            said = str(error)
+        blamed = [each for each in self.undoings if repr(each[0]) in said] or self.undoings[-3:] * bool(said)
+        for each in reversed(blamed):
+            each[1]()
+            self.undoings.remove(each)
+        return bool(blamed)
 
 
 def compare(n, imported):
@@ -258,7 +288,7 @@ def compare(n, imported):
 
 
 def outcome(seed):
-    n = Maker(seed, periods=seed % 4 == 3, odd=(0, 3, 6, seed % 3)[seed % 4]).n
+    n = Maker(seed, periods=seed % 4 == 3, odd=16).n
     try:
         imported = gsep.from_pypsa(n)
         if not imported.exact:

@@ -59,6 +59,21 @@ EXACT = {
         ],
         100,
     ),
+    "a level that is set": (
+        [0, 9],
+        [NIGHT, ("StorageUnit", "s", {"p_nom": 9, "state_of_charge_set": [4, np.nan]})],
+        340,
+    ),
+    "a level's limit by the hour": ([0, 9], [NIGHT, ("Store", "s", {"e_nom": 10, "e_max_pu": [0.4, 1]})], 40 + 300),
+    "a link's schedule": ([9, 9], [*FAR, branch("Link", "ba", p_nom=80, p_set=[2, np.nan])], 20 + 420 + 90),
+    "a heat pump": (
+        [0, 0],
+        [
+            *(("Bus", "h", {"carrier": "heat"}), ("Load", "homes", {"bus": "h", "p_set": 12})),
+            branch("Link", "ah", p_nom=9, efficiency=[2, 4]),
+        ],
+        (6 + 3) * 60,
+    ),
     # 1 / x is 1,000 MW a radian in both, so the shift moves the transformer's flow 20 MW above the line's.
     "a phase shift": (
         [120],
@@ -76,7 +91,8 @@ def test_it_is_exact(name):
     load, components, expected = EXACT[name]
     imported = gsep.from_pypsa(town(load, *components))
     assert imported.differences == ()
-    assert optimum(imported) - imported.cost_offset == pytest.approx(expected)
+    plan = imported.planner.solve(gap=1e-8)
+    assert plan.cost.total - imported.cost_offset == pytest.approx(expected) and gsep.verify(plan).ok
 
 
 def test_buses_of_another_carrier_than_ac_divide_flows_by_resistance_or_not_at_all():
@@ -101,6 +117,13 @@ def test_hydrogen_carries_from_day_to_day_and_is_sized_in_three_parts():
     imported = gsep.from_pypsa(n)
     assert imported.exact and list(assets(imported, "storage")) == ["cavern"]
     assert optimum(imported) == pytest.approx(20 + 0.1 * 240 + 12.5)
+
+
+def test_a_solved_plant_without_a_limit_can_be_fixed():
+    n = town([9], generator(p_nom=np.inf, marginal_cost=1))
+    n.generators["p_nom_opt"] = n.generators["p_nom"]
+    imported = gsep.from_pypsa(n)
+    assert imported.planner.solve(fix=imported.capacity).cost.total == pytest.approx(9)
 
 
 NEW = {"p_nom_extendable": True, "p_nom_max": 150}
@@ -147,6 +170,12 @@ def test_periods_are_a_pathway_in_which_each_asset_is_sized_once(tmp_path):
     # A MW beyond 2030's 80 would cost 13 × 30 and save only 5 × 50.
     expected = 13 * 30 * 80 + 8 * 80 * 10 + 5 * (80 * 10 + 60 * 60) + 3 * 50 * 60
     assert imported.exact and gsep.read_pathway(tmp_path / "case").solve().cost.total == pytest.approx(expected)
+
+
+def test_a_new_line_takes_its_reactance_with_it_when_it_wears_out():
+    new = {"s_nom_extendable": True, "s_nom_max": 30, "capital_cost": 1, "build_year": 2030, "lifetime": 15}
+    n = decades(*FAR, branch("Line", "ba", x=1, s_nom=40), branch("Line", "ab", x=1, **new))
+    assert optimum(gsep.from_pypsa(n)) == pytest.approx(13 * (30 + 60 * 10 + 40 * 60) + 3 * (40 * 10 + 60 * 60))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 
 from gsep.case.importers.draft import Draft, Part, Row, Sum, tidy
 from gsep.case.importers.pypsa_network.components import Component
+from gsep.case.importers.pypsa_network.constraints import keep_schedule
 from gsep.case.importers.pypsa_network.sizing import Placed, Size, Sizing
 from gsep.case.importers.pypsa_network.topology import Island
 
@@ -53,56 +54,60 @@ def _add_angles(branch: Component, row: Row, draft: Draft) -> None:
 
 
 def add_link(link: Component, sizing: Sizing) -> None:
-    """A link delivers at most what it takes, to one bus. Any more comes from a generator that follows its flow."""
+    """A link delivers one share, at most 1, to one bus. Any more comes from a generator that follows its flow."""
     draft, lowest, highest = sizing.draft, link.series("p_min_pu"), link.series("p_max_pu")
     forward, backward = highest.clip(min=0), (-lowest).clip(min=0)
     row, size = _rated(link, sizing, forward)
-    efficiency, per_mwh = link.positive("efficiency"), link.series("marginal_cost")
-    row |= {"controllable": True, "efficiency": min(efficiency, 1.0)}
+    efficiency, per_mwh = link.series("efficiency"), link.series("marginal_cost")
+    row |= {"controllable": True, "efficiency": min(efficiency.min(), 1.0)}
     row["marginal_cost"] = draft.cell(link.label("marginal_cost"), per_mwh)
     if not np.array_equal(forward, backward):
         nominal = link["p_nom_min" if link["p_nom_extendable"] else "p_nom"]
         row["reverse_mw"] = _rating(link, "reverse_mw", nominal, backward, draft)
         if link["p_nom_extendable"] and backward.any():
             link.differ("What is built of a link adds as much to one direction as to the other")
-    if backward.any() and (efficiency != 1 or per_mwh.any()):
+    if backward.any() and ((efficiency != 1).any() or per_mwh.any()):
         link.differ("A link that runs backwards has losses and costs, where PyPSA has gains")
     if (highest < 0).any() or (lowest > highest).any():
         link.differ("A flow that must run backwards, or above its rating, is left out")
     elif (lowest > 0).any():
-        _keep_flowing(link, row, lowest, highest, draft)
+        _keep_flowing(link, row, size, lowest, draft)
+    keep_schedule(link, "p_set", Part("lines", row, "flow_mw"), draft)
     sizing.place(Placed(link, "lines", row, size))
 
-    outputs = {"1": efficiency - 1} if efficiency > 1 else {}
+    outputs = {"1": efficiency - row["efficiency"]}
     for port in (key[3:] for key in link.static if key[:3] == "bus" and key[3:].isdigit() and int(key[3:]) > 1):
         if link[f"bus{port}"]:
-            outputs[port] = link[f"efficiency{port}"]
+            outputs[port] = link.series(f"efficiency{port}")
     for port, share in outputs.items():
-        if share < 0 or (share and backward.any()):
+        if (share < 0).any() or (share.any() and backward.any()):
             link.differ("What a link draws at a further bus is left out")
-        elif share:
+        elif share.any():
             _add_by_product(link, port, share, row, size, sizing)
 
 
-def _keep_flowing(link: Component, row: Row, lowest: np.ndarray, highest: np.ndarray, draft: Draft) -> None:
-    if np.ptp(lowest) or np.ptp(highest) or row["capacity_mw"] == math.inf:
-        link.differ("A least flow that varies is left out")
-    else:
-        parts = [Part("lines", row, "flow_mw"), Part("lines", row, "capacity_mw", -lowest[0] / highest[0])]
-        draft.limits.append(Sum(link.label("least flow"), parts, least=0.0))
+def _keep_flowing(link: Component, row: Row, size: Size, lowest: np.ndarray, draft: Draft) -> None:
+    if (lowest < 0).any() or math.isinf(size.existing):
+        link.differ("A least flow is left out, where a link has no limit or also runs backwards")
+    elif link.serves:
+        name, parts = link.label("least flow"), [Part("lines", row, "flow_mw")]
+        if size.candidate:
+            parts.append(Part("lines", row, "built_mw", draft.cell(f"{name} for each MW", -lowest / size.scale)))
+        draft.limits.append(Sum(name, parts, least=draft.cell(name, lowest * size.existing / size.scale)))
 
 
-def _add_by_product(link: Component, port: str, share: float, line: Row, size: Size, sizing: Sizing) -> None:
+def _add_by_product(link: Component, port: str, share: np.ndarray, line: Row, size: Size, sizing: Sizing) -> None:
     link.assume("A link's further output is a generator, which limits.csv ties to its flow")
-    bus, made = link[f"bus{port}"], size.times(share)
+    bus, made = link[f"bus{port}"], size.times(share.max())
     is_fixed = math.isfinite(made.existing) and not made.candidate
     made = Size(made.existing) if is_fixed else Size(candidate=math.inf, optimised=made.optimised)
     row = {"name": f"{link.name} to {bus}", "bus": bus, "technology": link["carrier"] or None}
     row |= {"existing_mw": made.existing, "candidate_mw": made.candidate}
     sizing.place(Placed(None, "generators", row, made))
     sizing.draft.stand_ins.add(id(row))
-    parts = [Part("generators", row, "output_mw"), Part("lines", line, "flow_mw", -share)]
-    sizing.draft.limits.append(Sum(link.label(f"output {port}"), parts, 0.0, 0.0))
+    name = link.label(f"output {port}")
+    parts = [Part("generators", row, "output_mw"), Part("lines", line, "flow_mw", sizing.draft.cell(name, -share))]
+    sizing.draft.limits.append(Sum(name, parts, 0.0, 0.0))
 
 
 def _rated(branch: Component, sizing: Sizing, shares: np.ndarray) -> tuple[Row, Size]:

@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from gsep.case.importers.draft import Draft, Part, Sum, tidy
 from gsep.case.importers.pypsa_network.components import Component
 from gsep.case.importers.pypsa_network.sizing import NOMINAL, Placed, Sizing, capital_cost
@@ -51,6 +53,19 @@ def limit_output(
     parts = [Part("generators", each.row, "output_mwh", factors[each.owner]) for each, _ in terms if each.owner]
     scale = _energy_scale(owner)
     draft.limits.append(Sum(name, parts, least * scale + shift, most * scale + shift))
+
+
+def keep_schedule(component: Component, attribute: str, part: Part, draft: Draft) -> None:
+    """Hold a quantity to the values that an attribute sets, in the snapshots in which it sets one."""
+    values = component.with_gaps(attribute)
+    is_set = ~np.isnan(values)
+    if part.quantity == "level_mwh":  # that is at a snapshot's end
+        last = np.diff(component.calendar.snapshot_of_step, append=-1) != 0
+        is_set &= np.resize(last, len(is_set))
+    if is_set.any() and component.serves:
+        name = component.label(attribute)
+        at, when = draft.cell(name, np.where(is_set, values, 0.0)), draft.cell(f"steps with a {name}", 1.0 * is_set)
+        draft.limits.append(Sum(name, [part._replace(factor=when)], at, at))
 
 
 def _energy_scale(owner: Component) -> float:

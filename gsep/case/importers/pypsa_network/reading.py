@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gsep.case.importers.draft import Draft, Imported, Row, blaming
+from gsep.case.importers.draft import Draft, Imported, Row, Sum, blaming
 from gsep.case.importers.notes import Notes
 from gsep.case.importers.pypsa_network import branches, storage
 from gsep.case.importers.pypsa_network.components import Component, Period, read_components, report_unread
@@ -166,9 +166,14 @@ def _doubt_free_power(components: list[Component], generous: list[Component], ha
         costs = (row.get(field, 0) for row in rows for field in ("marginal_cost", "co2_per_mwh"))
         return any(np.min(draft.series.get(cost, cost)) < 0 for cost in costs)
 
-    on_operation = [each for each in draft.limits if any(part.quantity != "built_mw" for part in each.parts)]
-    is_forced = any(each.least > -math.inf or min(part.factor for part in each.parts) < 0 for each in on_operation)
-    is_forced |= has_loops or earns(draft.lines + draft.stores)
+    def forces(limit: Sum) -> bool:
+        is_cap = limit.least == -math.inf and all(
+            part.quantity == "output_mwh" and not isinstance(part.factor, str) and part.factor >= 0
+            for part in limit.parts
+        )
+        return not is_cap and any(part.quantity != "built_mw" for part in limit.parts)
+
+    is_forced = has_loops or any(map(forces, draft.limits)) or earns(draft.lines + draft.stores)
     takers = [each for each in components if each.taken_mwh and math.isfinite(draft.economics.unserved_cost)]
     is_shifted = has(draft.stores, "long_term") and len({day.weight for day in draft.horizon.days}) > 1
     if is_forced or takers or is_shifted or has(draft.stores, "min_soc"):

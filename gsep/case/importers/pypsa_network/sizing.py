@@ -15,6 +15,7 @@ from gsep.case.importers.pypsa_network.components import Component
 NOMINAL = {"Generator": "p_nom", "StorageUnit": "p_nom", "Link": "p_nom"}
 NOMINAL |= {"Store": "e_nom", "Line": "s_nom", "Transformer": "s_nom"}
 _BRANCHES = ("Line", "Transformer", "Link")
+_AMPLE = 10  # times the peak demand
 _KINDS = {"generators": "generator", "storage": "storage", "lines": "line"}
 
 
@@ -69,6 +70,9 @@ class Sizing:
         """Without `has_upkeep` the asset has no field for it, and it counts with the annuity."""
         nominal, period = NOMINAL[component.kind], component.period
         given, optimised = component[nominal], component.static[f"{nominal}_opt"]
+        if math.isinf(optimised):  # a table of capacities needs a number, and any that is ample will do
+            hours = self.draft.horizon.steps.weight.sum() if component.kind == "Store" else 1
+            optimised = _AMPLE * self.draft.peak_mw * hours
         least, most = component[f"{nominal}_min"], component[f"{nominal}_max"]
         chosen = component.get(f"{nominal}_set", math.nan)
         annuity, upkeep = capital_cost(component), component.get("fom_cost", 0.0)
@@ -113,6 +117,7 @@ class Sizing:
         ends, nominal = math.isfinite(component.end_year), NOMINAL[component.kind]
         is_built = component.static[f"{nominal}_extendable"] or math.isinf(component.static[nominal])
         exists = component.static[f"{nominal}_min"] or component.static[f"{nominal}_set"] > 0 or not is_built
+        exists |= component.kind in ("Line", "Transformer") and component.life[-1] != years[-1]  # its reactance must go
         return {
             "lifetime_years": component.end_year - first if ends else for_ever,
             "online_year": first if first != years[0] else None,

@@ -7,11 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsep.case.importers.draft import Row, tidy
+from gsep.case.importers.draft import Draft, Part, Row, Sum, tidy
 from gsep.case.importers.pypsa_network.components import Component
+from gsep.case.importers.pypsa_network.constraints import keep_schedule
 from gsep.case.importers.pypsa_network.sizing import Placed, Size, Sizing
 
-_LEVEL = {"Store": ("e_cyclic", "e_initial"), "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial")}
+_LEVEL = {
+    "Store": ("e_cyclic", "e_initial", "e_set"),
+    "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial", "state_of_charge_set"),
+}
 
 
 def add_storage_unit(unit: Component, sizing: Sizing) -> None:
@@ -22,7 +26,9 @@ def add_storage_unit(unit: Component, sizing: Sizing) -> None:
     charge_pu *= bool(unit["efficiency_store"])
     power, energy = size.times(discharge_pu), size.times(hours).for_free()
     charging = None if charge_pu == discharge_pu else size.times(charge_pu).for_free()
-    if charging and (charging.candidate or (size.candidate and not power.candidate)):
+    if not discharge_pu and size.upkeep:
+        unit.differ("Upkeep is paid on the power of discharge, which is 0")
+    if (charging and charging.candidate) or (size.candidate and not power.candidate):
         unit.differ("What is built of a StorageUnit charges at up to its power of discharge")
         charging, energy = None, energy if power.candidate else replace(energy, candidate=0.0)
     if not unit.series("inflow").any():
@@ -77,16 +83,31 @@ def add_linked_store(store: Component, charger: Component, discharger: Component
 
 
 def _energy(store: Component, sizing: Sizing) -> tuple[Size, Row]:
-    fullest, emptiest = store["e_max_pu"], store["e_min_pu"]
+    fullest, emptiest = store.series("e_max_pu").max(), store.series("e_min_pu").min()
     if not 0 <= emptiest <= fullest:
         store.differ("A level stays between 0 and e_max_pu, whatever e_min_pu says")
     min_soc = tidy(emptiest / fullest) if 0 < emptiest <= fullest else 0.0
     return sizing.read(store, has_upkeep=False).times(fullest), {"min_soc": min_soc}
 
 
+def _limit_level(store: Component, row: Row, energy: Size, draft: Draft) -> None:
+    keep_schedule(store, _LEVEL[store.kind][2], Part("storage", row, "level_mwh"), draft)
+    if store.kind == "StorageUnit" or "charge_efficiency" not in row:  # with links, that is not the grid's power
+        keep_schedule(store, "p_set", Part("storage", row, "output_mw"), draft)
+    if store.varying.keys().isdisjoint(("e_min_pu", "e_max_pu")) or not store.serves or not energy.scale:
+        return
+    if energy.candidate or store.calendar.repeats:
+        store.differ("Limits on the level that vary are taken at their widest")
+        return
+    sides = (
+        draft.cell(store.label(n), store.series(n) * energy.existing / energy.scale) for n in ("e_min_pu", "e_max_pu")
+    )
+    draft.limits.append(Sum(store.label("level"), [Part("storage", row, "level_mwh")], *sides))
+
+
 def _is_cyclic(store: Component) -> bool:
     """PyPSA heeds what is set by period only where there are periods."""
-    cyclic, initial = _LEVEL[store.kind]
+    cyclic, initial, _ = _LEVEL[store.kind]
     overall, cycles, restarts = store[cyclic], store[f"{cyclic}_per_period"], store[f"{initial}_per_period"]
     if store.period.year is not None and (cycles or restarts):
         return bool(cycles)
@@ -122,6 +143,7 @@ def _add_store(store: Component, placed: Placed, sizing: Sizing) -> None:
         store.differ("An inflow below 0 is left out")
     inflow_mw = inflow_mw.clip(min=0) + _start(store, row, energy)
     row["inflow_mw"] = sizing.draft.cell(store.label("inflow_mw"), inflow_mw)
+    _limit_level(store, row, energy, sizing.draft)
     sizing.place(placed)
 
 
@@ -140,4 +162,6 @@ def _start(store: Component, row: Row, energy: Size) -> np.ndarray | float:
         return 0.0
     store.assume("An initial level flows in during the first step, so that it may be used up")
     store.may_spill_start = row.get("existing_charge_mw") != 0 or bool(row.get("candidate_charge_mw"))
+    store.may_spill_start |= not store.effective.isdisjoint(("state_of_charge_set", "e_set"))
+    store.may_spill_start |= "e_max_pu" in store.varying
     return np.asarray(above_mwh / horizon.step_hours * (horizon.steps.first & (horizon.steps.day == 0)))

@@ -67,9 +67,9 @@ def take_linked_stores(parts: dict[str, list[Component]]) -> list[tuple[Componen
 
 def _only_converts(link: Component, store: Component) -> bool:
     """Whether the fields of a store can say what a link does. If not, both stay as they are."""
-    is_steady = link.varying.keys().isdisjoint(("p_min_pu", "p_max_pu", "efficiency"))
+    is_steady = link.varying.keys().isdisjoint(("p_min_pu", "p_max_pu", "efficiency")) and "p_set" not in link.unread
     is_plain = link.static["p_min_pu"] == 0 < link.static["efficiency"] <= 1 and math.isfinite(link.static["p_nom"])
-    return is_steady and is_plain and link.life == store.life
+    return is_steady and is_plain and link.static["p_max_pu"] > 0 and link.life == store.life
 
 
 def electrical_buses(parts: dict[str, list[Component]]) -> set[str]:
@@ -96,8 +96,10 @@ def keep_what_fits(parts: dict[str, list[Component]], kinds: Collection[str]) ->
                 each.leave_out("as it has no counterpart")
             elif len(set(ends)) < len(ends):
                 each.leave_out("as both its ends are at one bus")
-            elif (kind == "Generator" and not each.static["sign"]) or (kind == "Link" and each["efficiency"] <= 0):
-                each.leave_out("as it delivers nothing")
+            elif (kind == "Generator" and not each.static["sign"]) or (
+                kind == "Link" and each.series("efficiency").min() <= 0
+            ):
+                each.leave_out("as it delivers nothing, at least at times")
             else:
                 kept.append(each)
         parts[kind] = kept

@@ -51,6 +51,12 @@ _CARRIED_BLOCKS = (
 )
 _BASE_MVA = 100
 _PER_MWH = {"output_mwh": "", "co2_tonnes": "co2_per_mwh", "fuel_units": "heat_rate"}
+_HELD = {
+    ("generators", "output_mw"): ("Generator", "p_set", "dispatch"),
+    ("storage", "output_mw"): ("StorageUnit", "p_set", "dispatch"),
+    ("storage", "level_mwh"): ("StorageUnit", "state_of_charge_set", "storage_level"),
+    ("lines", "flow_mw"): ("Link", "p_set", "flows"),
+}
 _FIXED = "Investment and upkeep: capacities are fixed, so PyPSA's objective is the cost of operation alone."
 
 
@@ -185,12 +191,8 @@ def _add_limits(outline: Outline, rows: dict[str, Generator]) -> dict[str, pd.Se
                 for value in {getattr(part, side) for part in parts} - {None, math.inf}:
                     attributes = {"carrier_attribute": f"limit_{number}", "sense": sense, "constant": value}
                     outline.network.add("GlobalConstraint", f"{name} {side}", **attributes)
-        elif (
-            tables <= {"generators", "lines"}
-            and quantities <= {"output_mw", "flow_mw"}
-            and all(_hold(outline, part) for part in parts)
-        ):
-            outline.notes.assume("What these limits concern keeps the plan's schedule, as its p_set", name)
+        elif tables <= {"generators", "lines", "storage"} and all(_hold(outline, part) for part in parts):
+            outline.notes.assume("What these limits concern keeps the plan's schedule", name)
         else:
             outline.notes.differ("These limits", name)
     return counted
@@ -199,21 +201,27 @@ def _add_limits(outline: Outline, rows: dict[str, Generator]) -> dict[str, pd.Se
 def _per_mwh(outline: Outline, part: Limit, rows: dict[str, Generator]) -> pd.Series:
     members, field = set(names_of(select(outline.planner.blocks, part.assets)["generators"])), _PER_MWH[part.quantity]
     amounts = {name: (row.name in members) * (getattr(row, field) or 0 if field else 1) for name, row in rows.items()}
-    return part.factor * pd.Series(amounts, dtype=float)
+    return float(part.factor) * pd.Series(amounts, dtype=float)
 
 
 def _hold(outline: Outline, part: Limit) -> bool:
-    """Fix the schedule of what a part of a limit selects, if PyPSA can."""
-    if outline.plan is None or part.quantity not in ("output_mw", "flow_mw"):
-        return outline.plan is not None
-    kind, schedule = (
-        ("Link", outline.plan.flows) if part.quantity == "flow_mw" else ("Generator", outline.plan.dispatch)
-    )
-    names = [name for records in select(outline.planner.blocks, part.assets).values() for name in names_of(records)]
-    written = set(outline.network.c[kind].static.index)
-    if can_hold := all(name in written and f"{name} reverse" not in written for name in names):
-        outline.set_series(kind, "p_set", schedule[names].to_numpy(), names)
-    return can_hold
+    """Fix what a part of a limit selects as the plan has it, in the steps in which that counts, if PyPSA can."""
+    if (plan := outline.plan) is None or part.quantity in ("capacity_mw", "built_mw"):
+        return plan is not None
+    for table, records in select(outline.planner.blocks, part.assets).items():
+        if (table, part.quantity) not in _HELD:
+            return False
+        (kind, attribute, result), names = _HELD[table, part.quantity], names_of(records)
+        static, dynamic = outline.network.c[kind].static, outline.network.c[kind].dynamic
+        if any(name not in static.index or f"{name} reverse" in static.index for name in names):
+            return False
+        values = plan.tables[result][names].to_numpy()
+        if part.quantity == "level_mwh":
+            energy_mwh = column(records, "existing_mwh") + outline.decided("storage", records, "built_mwh")
+            values = values - column(records, "min_soc") * energy_mwh
+        held = np.where(outline.by_step([part], "factor") != 0, values, dynamic[attribute].reindex(columns=names))
+        outline.set_series(kind, attribute, held, names)
+    return True
 
 
 def _add_carriers(outline: Outline, rows: dict[str, Generator], counted: dict[str, pd.Series]) -> None:
@@ -236,7 +244,8 @@ def _add_carriers(outline: Outline, rows: dict[str, Generator], counted: dict[st
     if (is_counted := stores["carrier"].isin(by_carrier.index[by_carrier.any(axis=1)])).any():
         stores.loc[is_counted, "carrier"] += " storage"  # or what they give up would count too
         outline.add("Carrier", sorted(set(stores.loc[is_counted, "carrier"]) - set(by_carrier.index)))
-        outline.network.c.carriers.static.fillna(dict.fromkeys(counted, 0.0), inplace=True)
+        carriers = outline.network.c.carriers.static
+        carriers[list(counted)] = carriers[list(counted)].fillna(0.0)
 
 
 def _add_buses(outline: Outline) -> None:

@@ -79,5 +79,5 @@ def _keep_carriers_apart(networks: dict[int, Any]) -> None:
         carriers, generators = network.c.carriers.static, network.c.generators.static
         figures = carriers.select_dtypes("number").to_dict("index")
         renamed = {name: f"{name} {year}" for name, own in figures.items() if known.setdefault(name, own) != own}
-        carriers.rename(index=renamed, inplace=True)
+        carriers.index = carriers.rename(index=renamed).index
         generators["carrier"] = generators["carrier"].replace(renamed)
