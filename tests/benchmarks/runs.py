@@ -159,23 +159,21 @@ def rts_pathway(bench):
     return lambda: gsep.read_pathway(folder).solve(**{"gap": 1e-3} | bench.options)
 
 
-def on_two_workers(kill=False):
-    """Time 120 days of isone8-year on a local cluster. One worker may be killed halfway, and is not replaced."""
+def on_two_workers(kill=False, days=365):
+    """Time isone8-year on a local cluster. One worker may be killed halfway, and Dask then starts another."""
 
     def prepare(bench):
         from distributed import Client, LocalCluster
 
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
         client = Client(LocalCluster(n_workers=2, threads_per_worker=1, **local))
-        planner, notes = some_days(bench, 120), []
+        planner, notes = some_days(bench, days), []
         gsep.read_case("three_bus").solve(scheduler=client)  # so that the workers' imports are not timed
 
         def work():
             with client, client.cluster as cluster:
                 if kill:
-                    nanny = cluster.workers[0]
-                    nanny._on_worker_exit = lambda _: None  # it would start another
-                    threading.Timer(bench.before.seconds / 2, os.kill, (nanny.pid, 9)).start()
+                    threading.Timer(bench.before.seconds / 2, os.kill, (cluster.workers[0].pid, 9)).start()
                 plan = planner.solve(scheduler=client, progress=lambda progress: notes.append(progress.note))
             assert kill == any("worker was lost" in note for note in notes)
             return plan
@@ -243,7 +241,7 @@ RUNS = [
     Run("rts-pathway", "and over four planning years", rts_pathway, 8, over="rts-one-year"),
     Run("squares-cvxpy", "isone8 without outages and with quadratic costs, by CVXPY and Clarabel", squares_by_cvxpy),
     Run("squares", "and by gsep", solving(with_squares), 2, optimum=(2875.85, 2875.95), over="squares-cvxpy"),
-    Run("cluster", "120 days of isone8-year on two Dask workers", on_two_workers()),
+    Run("cluster", "isone8-year on two Dask workers", on_two_workers()),
     Run("cluster-killed", "and with one of them killed halfway", on_two_workers(kill=True), 1.5, over="cluster"),
 ]
 # fmt: on
