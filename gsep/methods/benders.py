@@ -153,10 +153,16 @@ class Benders(Search):
             start = evaluate(descent.nearest(first.values, self._bounds))
             for _, lowest in descent.steps(start, self._bounds, 0):
                 best = descent.centre
-                if is_within(best.cost, lowest, gap):
+                if is_within(best.cost, lowest, gap) or self._is_time_to_commit:
                     break
         self._descent.most_promised = _SAMPLING_ERROR * gap * max(abs(best.cost), 1.0)
         self._start_point = self._try(best.values)
+
+    @property
+    def _is_time_to_commit(self) -> bool:
+        """With integers in operation an iterate is no plan yet, so half of a time limit is kept for them."""
+        is_relaxed = self.has_integer_operation and self._integers is Integers.RELAXED
+        return is_relaxed and self.run.limits.seconds_left < self.run.seconds
 
     def _report(self, remark: str = "") -> None:
         self.write_checkpoint()
@@ -237,7 +243,7 @@ class Benders(Search):
             is_near = is_within(cost, lowest, min(max(gap, self.run.gap, LP_GAP), _WIDEST_GAP_WITH_PRICES))
             if gives_duals and is_near and np.array_equal(centre[integer], self.incumbent[integer]):
                 self._duals = self._master.duals(lowest.row_duals)
-            if is_within(min(cost, self.cost), lowest, gap) or self._number >= last:
+            if is_within(min(cost, self.cost), lowest, gap) or self._number >= last or self._is_time_to_commit:
                 return
             if (left := relative_gap(self._descent.centre.cost, lowest.bound)) < half or left < LP_GAP:
                 halved_at, half = self._rounds, left / 2

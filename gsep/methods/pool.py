@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
+import gc
 import math
 import threading
 from abc import ABC, abstractmethod
@@ -13,11 +16,13 @@ from gsep.methods.piece import Order, Piece
 from gsep.methods.recipes import LinkedRecipes
 from gsep.methods.run import Run, Stopped
 from gsep.methods.workers import in_background
+from gsep_solvers.from_cvxpy import CVXPY_LOCK
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
 POLL_SECONDS = 0.25
 _PIECES_TO_FILL_A_CORE = 4  # with fewer for each core, their subproblems are shared out too
+_PIECES_WORTH_FREEING = 30  # before the whole plan is put together
 
 
 class Pool(ABC):
@@ -50,19 +55,24 @@ class Threads(Pool):
         )
 
         def build(order: Order) -> Piece:
-            if run.limits.reached:
-                raise Stopped
-            if len(orders) > 1 or math.isinf(run.limits.deadline):
-                return Piece(model, order, self._each_subproblem)
-            # One piece may be of any size, and CVXPY cannot be interrupted: at the time limit it is left behind.
-            building = in_background(Piece, model, order, self._each_subproblem)
+            with CVXPY_LOCK:  # its turn may come long after it was asked for
+                if run.limits.reached:
+                    raise Stopped
+            return Piece(model, order, self._each_subproblem)
+
+        def build_in_time(order: Order) -> Piece:
+            """CVXPY cannot be interrupted, so at the time limit it is left behind."""
+            building = in_background(build, order)
             while not wait([building], POLL_SECONDS).done:
                 if run.limits.reached:
                     raise Stopped
             return building.result()
 
+        is_unlimited = math.isinf(run.limits.deadline)
         try:
-            self._pieces = list(self._map(self._for_pieces, self._counted(build), orders))
+            self._pieces = list(
+                self._map(self._for_pieces, self._counted(build if is_unlimited else build_in_time), orders)
+            )
         except BaseException:
             self.close()
             raise
@@ -82,7 +92,9 @@ class Threads(Pool):
         return results + each(slice(count, None))
 
     def close(self) -> None:
-        self._pieces = []  # they refer to the pool, and the whole plan needs their memory
+        self._pieces = []
+        if len(self.orders) >= _PIECES_WORTH_FREEING:
+            _give_back_memory()
         for executor in filter(None, (self._for_pieces, self._for_subproblems)):
             executor.shutdown(wait=False, cancel_futures=True)
 
@@ -114,3 +126,10 @@ class Threads(Pool):
         """A listener is only ever called on the thread that asked for the solve."""
         if threading.current_thread() is self._caller:
             self._run.count(self._done)
+
+
+def _give_back_memory() -> None:
+    """Models hold cycles; and glibc keeps what small arrays have freed, though it cannot use that for large ones."""
+    gc.collect()
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
