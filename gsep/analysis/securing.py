@@ -30,10 +30,10 @@ from gsep.wording import counted, number, series
 _ASSETS = ("generators", "storage", "lines")
 _PRICE_OF = {"built_mw": "investment_per_kw", "built_mwh": "investment_per_kwh"}
 _PRICE_OF |= {"built_charge_mw": "investment_per_charge_kw"}
-_FIRST_SECONDS = {  # by setting: the table that it limits, and the words for a figure in it
-    "max_rocof_hz_per_s": ("outage_rocof", "changes at {} Hz/s"),
-    "max_nadir_deviation_hz": ("outage_nadir", "strays by {} Hz"),
-    "max_loss_mw": ("outage_loss", "meets a loss of {} MW"),
+_FIRST_SECONDS = {  # by setting: the table that it limits, and the words for a finite and an infinite figure
+    "max_rocof_hz_per_s": ("outage_rocof", "changes at {} Hz/s", "has no inertia"),
+    "max_nadir_deviation_hz": ("outage_nadir", "strays by {} Hz", "never turns"),
+    "max_loss_mw": ("outage_loss", "meets a loss of {} MW", ""),
 }
 _HOURS_OF_SHED = 100  # a MW shed in the rarest state is priced as so many MWh, far above a year of any plant
 _COLUMNS = ["kind", "trips_per_year", "shed_hours", "expected_unserved_mwh", "shed_mw", "surplus_mw", "when"]
@@ -291,11 +291,11 @@ def _failures(plan: Plan, case: Planner) -> pd.DataFrame:
     table = evidence.risks.assign(frequency="")
     held = plan.tables["outage_nadir"].columns if "outage_nadir" in plan.tables else []
     for limits in blocks_of(case.blocks, "frequency"):
-        for setting, (name, words) in _FIRST_SECONDS.items():
+        for setting, (name, words, endless) in _FIRST_SECONDS.items():
             values = plan.tables[name][held].abs() if limits.limit_rises else plan.tables[name][held]
             peaks = values.max().groupby(lambda part: event_of.get(part, part)).max()
             for event, peak in peaks[peaks > 1.001 * (getattr(limits, setting) or math.inf)].items():
-                said = words.format(number(peak)) if math.isfinite(peak) else "is not held"
+                said = words.format(number(peak)) if math.isfinite(peak) else endless
                 table.loc[event, "frequency"] = ", ".join(
                     dict.fromkeys(filter(None, [table.loc[event, "frequency"], said]))
                 )

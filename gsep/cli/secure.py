@@ -133,8 +133,11 @@ def _show(found: Security) -> None:
 
 
 def _show_failures(failures: pd.DataFrame) -> None:
-    text = _numbers(failures, _FAILURES).assign(**{"worst step": failures["when"]})
-    _show_first(text.assign(frequency=failures["frequency"]) if any(failures["frequency"]) else text, "event")
+    unbalanced = failures[failures["shed_mw"] + failures["surplus_mw"] > 0]
+    _show_first(_numbers(unbalanced, _FAILURES).assign(**{"worst step": unbalanced["when"]}), "event")
+    _show_first(
+        failures.loc[failures["frequency"] != "", "frequency"].to_frame("beyond its limits, the frequency"), "event"
+    )
 
 
 def _show_additions(found: Security) -> None:
