@@ -35,6 +35,10 @@ def test_it_reads_without_a_warning_and_stands_for_a_year(name):
     assert planner.horizon.steps.weight.sum() == pytest.approx(8760)
 
 
+def test_the_island_pathway_reads_without_a_warning():
+    assert gsep.check_case("island_pathway").warnings == ()
+
+
 @pytest.mark.parametrize("technology", TABLE_I)
 def test_new_england_has_the_papers_table_i(year, technology):
     existing_mw, candidate_mw, investment_per_kw, outage_rate = TABLE_I[technology]

@@ -174,8 +174,8 @@ def _read_years(
         if planner := _read(cast(Source, tables), copy, [*of_year, *changes], given, logs[year.year]):
             planners[year.year] = with_demand_scaled(planner, settings.layout, year.demand_scale)
     if logs:
-        log.errors = _of_years({year: each.errors for year, each in logs.items()})
-        log.warnings = _of_years({year: each.warnings for year, each in logs.items()})
+        log.errors = _of_years({year: each.errors for year, each in logs.items()}, source.label(YEARS))
+        log.warnings = _of_years({year: each.warnings for year, each in logs.items()}, source.label(YEARS))
     if not log.errors:
         with log.catching(source.label(YEARS)):
             spans = {each.year: each.span for each in years if each.span}
@@ -183,9 +183,15 @@ def _read_years(
     return None
 
 
-def _of_years(problems: Mapping[int, list[Problem]]) -> list[Problem]:
-    """Each once. One that holds only in some years names them."""
-    return [replace(problem, text=when + problem.text) for problem, when in years_of(problems).items()]
+def _of_years(problems: Mapping[int, list[Problem]], table_of_years: str | None = None) -> list[Problem]:
+    """Each once. One that holds only in some years names them, or else has its first row in the table of years."""
+    found: dict[Problem, Problem] = {}
+    for problem, when in years_of(problems).items():
+        if problem.file == table_of_years and problem.row:
+            found.setdefault(replace(problem, row=None), problem)
+        else:
+            found[problem] = replace(problem, text=when + problem.text)
+    return list(found.values())
 
 
 def _by_file(problems: list[Problem]) -> tuple[Problem, ...]:

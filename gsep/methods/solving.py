@@ -73,7 +73,7 @@ def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[st
 def _solve(model: LinkedRecipes, options: Options, run: Run, checkpoint: Checkpoint | None) -> tuple[str, Status]:
     sizes, are_cold = zip(*(_survey(recipe, options.solver) for recipe in model.recipes), strict=True)
     size, periods = sum(sizes), [recipe.horizon.period_count for recipe in model.recipes]
-    is_large = sum(periods) > 1 and size > min(SMALL + OVERHEAD * sum(periods), PIECE)
+    is_large = sum(periods) > 1 and size > min(SMALL * len(sizes) + OVERHEAD * sum(periods), PIECE)
     is_large &= model.recipes[0].formulation == "compact"
     is_large &= options.solver.abilities.duals and (size > LARGEST_COLD or not any(are_cold))
     if options.method == "benders" or (options.method == "auto" and (is_large or options.scheduler is not None)):

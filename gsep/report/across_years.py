@@ -22,6 +22,7 @@ NOTES = {
     SECURITY: "The figures are the worst over all steps and outages of each year.",
 }
 ROWS_BELOW_TERMS = 3
+_NOISE = 1e-9
 _FIGURES = {
     "demand_mwh": "Demand, MWh",
     "unserved_mwh": "Unserved, MWh",
@@ -82,6 +83,7 @@ def headed_tables(plan: PathwayPlan) -> dict[str, pd.DataFrame]:
 def _costs(plan: PathwayPlan, years: pd.DataFrame) -> pd.DataFrame:
     columns = {str(year): labelled_costs(each.summary) for year, each in plan.plans.items()}
     costs = pd.concat(columns | {PRESENT_VALUE: labelled_costs(plan.summary)}, axis=1, sort=False).fillna(0.0)
+    costs = costs.where(costs.abs() > _NOISE * costs.abs().sum(), 0.0)
     rows = {"total": costs.sum(), "years that it stands for": years["span"], "weight": years["weight"]}
     currency = plan.summary.get("currency")
     return pd.concat([costs[costs.any(axis=1)], pd.DataFrame(rows).T]).rename_axis(f"{currency or 'Cost'} a year")

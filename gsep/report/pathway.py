@@ -29,7 +29,8 @@ def pathway_content(plan: PathwayPlan, audits: Audits, markers: Markers | None =
     tables, (audit, of_years) = years.headed_tables(plan), audits
 
     def shown(caption: str) -> Html:
-        return table(years.as_text(tables[caption]), caption) if caption in tables else Html()
+        title = caption if caption in (years.CAPACITY, years.ENERGY) else ""  # the others have a section each
+        return table(years.as_text(tables[caption]), title) if caption in tables else Html()
 
     def stacked(caption: str, title: str, unit: str, scale: float = 1.0) -> Html:
         return chart(stacked_bars(title, tables[caption].T / scale, unit, markers)) if caption in tables else Html()

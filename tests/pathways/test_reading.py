@@ -67,7 +67,7 @@ KEY = "generators[name=new].candidate_mw"
         ("years", f"year,{KEY}\n2030,\n2040,-1\n", 3, KEY, "at least 0"),
         (
             "years",
-            "year,generators[name=neu].droop\n2030,\n2040,0.1\n",
+            "year,generators[name=neu].droop\n2030,\n2040,0.1\n2050,0.2\n",
             3,
             "generators[name=neu].droop",
             "matches no row",

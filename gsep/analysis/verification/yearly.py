@@ -86,6 +86,8 @@ def check_policy(system: System, log: Log) -> None:
     for policy, emitted in zip(policies, tonnes, strict=True):
         if policy.co2_cap_tonnes is not None:
             log.check("CO2 cap", emitted - policy.co2_cap_tonnes, unit="t", tolerance=yearly_tolerance_mwh(system))
+        if (budget := getattr(policy, "co2_budget_tonnes", None)) is not None:
+            log.check("CO2 budget", emitted - budget, unit="t", tolerance=yearly_tolerance_mwh(system))
         log.costs["co2"] += policy.co2_price * emitted
 
 
