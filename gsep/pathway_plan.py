@@ -70,7 +70,7 @@ class PathwayPlan:
         years = defaultdict(list)
         for year, plan in self.plans.items():
             years[plan.verdict.headline].append(str(year))
-        parts = [f"{headline} in {_named(years[headline], self.plans)}" for headline in _HEADLINES if years[headline]]
+        parts = [f"{headline} in {_named(years[headline], self.plans, headline)}" for headline in _HEADLINES if years[headline]]
         return "; ".join(parts).capitalize() + "."
 
     @property
@@ -86,7 +86,7 @@ class PathwayPlan:
         proven, plans, first = math.isfinite(self.bound), self.plans.values(), self._first
         years = self.tables["years"].astype(object)
         years = years.where(years.notna() & ~years.isin([math.inf, -math.inf]), None)
-        builds = self.tables["builds"]
+        builds, summed = self.tables["builds"], self.tables["years"][["unserved_mwh", "co2_tonnes"]].dropna(axis=1, how="all")
         generators, stores = (builds[builds["kind"] == kind] for kind in ("generator", "storage"))
         headline = min((plan.verdict.headline for plan in plans), key=_HEADLINES.index)
         demand = "+".join(f"{year}:{span:g}:{self.plans[year].verdict.demand}" for year, span in years["span"].items())
@@ -116,7 +116,7 @@ class PathwayPlan:
             "built_mw": generators.groupby("technology", sort=False)["built_mw"].sum().to_dict(),
             "built_storage_mw": float(stores["built_mw"].sum()),
             "built_storage_mwh": float(stores["built_mwh"].sum()),
-            **{name: float(years["span"] @ years[name]) for name in ("unserved_mwh", "co2_tonnes")},
+            **{name: float(years["span"] @ figures.fillna(0)) for name, figures in summed.items()},
             **({"shadow_prices": dict(self.shadow_prices)} if self.shadow_prices else {}),
             "years": years.rename(index=str).to_dict("index"),
             "verdict": {
@@ -146,5 +146,7 @@ def by_year(texts: Mapping[int, Iterable[str]]) -> list[str]:
     return [when + text for text, when in years_of(texts).items()]
 
 
-def _named(years: list[str], every: Mapping[int, object]) -> str:
-    return "every planning year" if len(years) == len(every) else series(years)
+def _named(years: list[str], every: Mapping[int, object], headline: str) -> str:
+    if len(years) < len(every) or len(years) == 1:
+        return series(years)
+    return "any planning year" if headline.startswith("not ") else "every planning year"

@@ -50,7 +50,7 @@ def _figures(plan: Plan) -> dict[str, Any]:
     served_mwh = demand_mwh - (unserved_mwh := plan.figures.get("unserved_mwh", 0.0))
     # The policy's own figures count what users' blocks add.
     stated = {
-        "co2_tonnes": plan.figures.get("co2_tonnes", 0.0),
+        "co2_tonnes": plan.figures.get("co2_tonnes"),
         "renewable_share": hours @ rows.output_mw @ rows.renewable / demand_mwh if demand_mwh > 0 else None,
         "firm_mw": np.concatenate(firm_mw(system, PolicyBlock())).sum(),
     } | (plan.figures.get(policies[0].name, {}) if policies else {})

@@ -111,6 +111,9 @@ def _of_buses(
         return found
 
     def describe(name: str) -> Problem:
+        if name.casefold() == "year":
+            cure = "List the planning years in years.csv, or delete this column."
+            return table.problem(None, columns[name].position, "Only a pathway has series by year.", cure)
         line = settings.column_line(bus, header.get(bus, header[name]))
         cure = f"Or add it to {where}, or say in case.toml which columns to read, as in: {line}"
         return table.problem(

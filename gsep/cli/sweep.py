@@ -80,7 +80,8 @@ def sweep(
     ]
     print_table(text.rename_axis([key.replace(".", ".\n") for key in done.keys]))
     period = "present values" if any("myopic" in (run.summary or ()) for run in done.runs) else "per year"
-    out.print(f"Costs are {period}, and differences are from the first plan. {UNPROVEN_NOTE}")
+    if first is not None:
+        out.print(f"Costs are {period}, and differences are from the first plan. {UNPROVEN_NOTE}")
     batches.finish(done, folder)
 
 

@@ -87,7 +87,10 @@ class Planning:
                 plan = plan_of(self.planners[year], self.recipes[year], excerpt, run, options.solver, method)
                 plans[self.years[year]] = self._labelled(plan, self.years[year], myopic, run)
                 left_tonnes -= self.pathway.years["span"].iloc[year] * _co2_tonnes(plan)
-        if myopic and math.isfinite(self.budget_tonnes):
+        emits = left_tonnes != self.budget_tonnes or any("co2_tonnes" in plan.figures for plan in plans.values())
+        if math.isfinite(self.budget_tonnes) and not emits:
+            self.warnings.append("Nothing emits CO2, so its budget has no effect. Give generators a co2_per_mwh.")
+        elif myopic and math.isfinite(self.budget_tonnes):
             self.warnings.append("Each year was free to use all that the years before it had left of the CO2 budget.")
         own = {year: plan.warnings[len(plan.planner.warnings) :] for year, plan in plans.items()}
         whole_plan = PathwayPlan(

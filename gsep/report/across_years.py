@@ -116,7 +116,7 @@ def answer(plan: PathwayPlan) -> list[str]:
             price = plan.shadow_prices.get("co2_budget")
             worth = f" A tonne more would save {money(price, currency)} of present value." if price else ""
             emitted = (
-                f"{number(summary['co2_tonnes'])} t of CO₂, against a budget of {number(block.co2_budget_tonnes)} t"
+                f"{number(summary.get('co2_tonnes'))} t of CO₂, against a budget of {number(block.co2_budget_tonnes)} t"
             )
             cost.append(f"It emits {emitted}.{worth}")
     return [" ".join(filter(None, cost)), _proof(plan) + " The search was interrupted." * plan.interrupted]

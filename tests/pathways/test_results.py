@@ -147,3 +147,8 @@ def test_a_new_pathway_is_sound_and_can_be_reduced(name, tmp_path):
     assert not run.stderr
     assert run_gsep("reduce", tmp_path / name, "--days", 1, "--out", tmp_path / "one").exit_code == 0
     assert [len(each.horizon.days) for each in gsep.read_pathway(tmp_path / "one").planners.values()] == [1, 1, 1]
+
+
+def test_a_new_pathway_has_a_plan(tmp_path):
+    run_gsep("new", tmp_path / "new", "--pathway")
+    assert gsep.read_pathway(tmp_path / "new").solve().status == "optimal"
