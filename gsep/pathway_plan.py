@@ -70,7 +70,11 @@ class PathwayPlan:
         years = defaultdict(list)
         for year, plan in self.plans.items():
             years[plan.verdict.headline].append(str(year))
-        parts = [f"{headline} in {_named(years[headline], self.plans, headline)}" for headline in _HEADLINES if years[headline]]
+        parts = [
+            f"{headline} in {_named(years[headline], self.plans, headline)}"
+            for headline in _HEADLINES
+            if years[headline]
+        ]
         return "; ".join(parts).capitalize() + "."
 
     @property
@@ -86,7 +90,10 @@ class PathwayPlan:
         proven, plans, first = math.isfinite(self.bound), self.plans.values(), self._first
         years = self.tables["years"].astype(object)
         years = years.where(years.notna() & ~years.isin([math.inf, -math.inf]), None)
-        builds, summed = self.tables["builds"], self.tables["years"][["unserved_mwh", "co2_tonnes"]].dropna(axis=1, how="all")
+        builds, summed = (
+            self.tables["builds"],
+            self.tables["years"][["unserved_mwh", "co2_tonnes"]].dropna(axis=1, how="all"),
+        )
         generators, stores = (builds[builds["kind"] == kind] for kind in ("generator", "storage"))
         headline = min((plan.verdict.headline for plan in plans), key=_HEADLINES.index)
         demand = "+".join(f"{year}:{span:g}:{self.plans[year].verdict.demand}" for year, span in years["span"].items())

@@ -71,7 +71,7 @@ def test_a_row_of_several_units_is_told_what_its_amounts_are_for(tmp_path):
 
 @pytest.mark.parametrize(
     "header",
-    ["Retirement year", "heat_rate", "max_up_hours", "so2_per_mwh", "outage_date", "marginal_loss", "Build year"],
+    ["Closing year", "heat_rate", "max_up_hours", "so2_per_mwh", "outage_date", "marginal_loss", "Build year"],
 )
 def test_no_column_of_another_meaning_is_suggested(tmp_path, header):
     (warning,) = read(tmp_path, **plant(header, 1)).warnings

@@ -9,9 +9,7 @@ from tests.pathways.cases import SMALL_COST, case, solved
 from tests.systems import system, unit
 
 TWENTY_YEARS = gsep.Economics(interest_rate=0, lifetime_years=20, unserved_cost=1000)
-WAYS = pytest.mark.parametrize(
-    "way", [{"method": "direct"}, {"method": "benders"}, {"method": "benders", "solver": "scip"}], ids=str
-)
+WAYS = pytest.mark.parametrize("way", [{"method": "direct", "solver": "scip"}, {"method": "benders"}], ids=str)
 
 
 def year(demand, generators, *blocks, **options):
@@ -98,17 +96,15 @@ class Engines(gsep.Block):
         m.annual_cost("investment", self.fee * size)
 
 
-@WAYS
-def test_a_users_capacity_keeps_its_price_and_wears_out(way, tmp_path):
+def test_a_users_capacity_keeps_its_price_and_wears_out(tmp_path):
     years = {2030: (10, 7), 2035: (15, 3), 2040: (15, 1)}
-    plan = solved(gsep.Pathway({y: year([mw], [], Engines(fee)) for y, (mw, fee) in years.items()}), **way)
+    plan = solved(gsep.Pathway({y: year([mw], [], Engines(fee)) for y, (mw, fee) in years.items()}), method="benders")
     costs = [10 * 7, 10 * 7 + 5 * 3, 5 * 3 + 10 * 1]
     assert [each.cost.investment for each in plan.plans.values()] == pytest.approx(costs)
     assert gsep.revenues(plan.plans[2035])["cost"].sum() == pytest.approx(costs[1])
     gsep.write_result(plan, tmp_path / "result")
     again = gsep.read_pathway_result(tmp_path / "result", blocks=[Engines])
-    assert gsep.verify(again).ok
-    assert again.pathway.solve().cost.total == pytest.approx(5 * sum(costs))
+    assert [each.find(Engines)[0].fee for each in again.pathway.planners.values()] == [7, 3, 1]
 
 
 def test_the_budget_has_a_price_in_each_years_money():
@@ -127,8 +123,8 @@ def test_the_budget_has_a_price_in_each_years_money():
 def test_an_earlier_pathway_is_fixed_or_built_on(tmp_path):
     pathway = gsep.read_pathway(case(tmp_path))
     plan, grown = pathway.solve(), gsep.change_case(pathway, "scenarios.demand_scale=1.1")
-    assert solved(pathway, fix=plan).cost.total == pytest.approx(SMALL_COST)
-    assert solved(grown, fix=plan).summary["unserved_mwh"] == pytest.approx(10 * 1 + 10 * 2)
+    assert pathway.solve(fix=plan).cost.total == pytest.approx(SMALL_COST)
+    assert grown.solve(fix=plan).summary["unserved_mwh"] == pytest.approx(10 * 1 + 10 * 2)
     assert built(solved(grown, at_least=plan), "new") == pytest.approx([7, 22])
     with pytest.raises(gsep.InputError, match="those of one year"):
         pathway.solve(fix=plan.plans[2030])

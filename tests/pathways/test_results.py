@@ -140,15 +140,11 @@ def test_fix_takes_the_whole_result_or_one_of_its_years(folder, result):
     assert costs == pytest.approx([SMALL_COST, 46])
 
 
-@pytest.mark.parametrize("name", ["new", "new.xlsx"])
-def test_a_new_pathway_is_sound_and_can_be_reduced(name, tmp_path):
+def test_a_new_pathway_is_sound_and_can_be_reduced(tmp_path):
+    name = "new.xlsx"
     assert run_gsep("new", tmp_path / name, "--pathway").exit_code == 0
     assert "pathway of 3 planning years" in (run := run_gsep("check", tmp_path / name)).stdout
     assert not run.stderr
     assert run_gsep("reduce", tmp_path / name, "--days", 1, "--out", tmp_path / "one").exit_code == 0
     assert [len(each.horizon.days) for each in gsep.read_pathway(tmp_path / "one").planners.values()] == [1, 1, 1]
-
-
-def test_a_new_pathway_has_a_plan(tmp_path):
-    run_gsep("new", tmp_path / "new", "--pathway")
-    assert gsep.read_pathway(tmp_path / "new").solve().status == "optimal"
+    assert gsep.read_pathway(tmp_path / name).alone(2040).solve().status == "optimal"

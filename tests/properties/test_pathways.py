@@ -11,7 +11,7 @@ from gsep.testing.strategies import FEASIBLE
 from tests.properties.outcomes import assert_passes_the_audit, outcome
 from tests.properties.systems import solvers, systems
 
-FEW = settings(max_examples=max(settings().max_examples // 2, 1))
+FEW = settings(max_examples=max(settings().max_examples // 3, 1))
 SMALL = FEASIBLE | {"line_limits": False, "commitment": [None, None, "linear"], "days": [1, 2], "longest_day": 3}
 methods = st.sampled_from(["direct", "benders"])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,23 +29,25 @@ _PRICES = {
 }
 # What a pathway itself sets in each year's case.
 _DATED = ("existing_", "candidate_", "online_year", "retirement_year", "max_build_mw", "co2_budget_tonnes")
+_STATED = ["amount", "annuity", "repricing"]
+_Vintages = Mapping[int, Mapping[tuple[str, str, str, int], Mapping[str, float]]]
 _DURATIONS = ("duration_hours", "min_duration_hours", "max_duration_hours")
 
 
 def vintages_of(plan: Plan) -> pd.DataFrame:
     keys = ["kind", "decision", "name", "built_in"]
-    return record_table(plan.tables.get(VINTAGES), VINTAGES, keys, ["amount", "annuity", "repricing"])
+    return record_table(plan.tables.get(VINTAGES), VINTAGES, keys, _STATED)
 
 
 def check_chain(whole: PathwayPlan, systems: Mapping[int, System], log: Log) -> None:
-    for kind in _TABLES:
-        assets = _Assets(whole, kind)
-        added = {size: _check_vintages(assets, size, log) for size in _PRICES}
+    vintages = {year: vintages_of(plan).to_dict("index") for year, plan in whole.plans.items()}
+    for assets in (each for kind in _TABLES if (each := _Assets(whole, kind)).names):
+        added = {size: _check_vintages(assets, size, vintages, log) for size in _PRICES}
         _check_builds(assets, added, log)
         _check_what_exists(assets, log)
     for year, system in systems.items():
         _check_same_case(system.plan.planner, whole.pathway.planners[year], year, log)
-    _check_other_capacities(whole, log)
+    _check_other_capacities(whole, vintages, log)
     _check_totals(whole, systems, log)
 
 
@@ -55,6 +58,7 @@ class _Assets:
         self.kind, self.plans, self.planners = kind, whole.plans, whole.pathway.planners
         self.years = np.array(list(self.plans))
         self.given = [{r.name: r for r in records_of(each.blocks, _TABLES[kind])} for each in self.planners.values()]
+        self.capacity = [_capacity(plan, kind) for plan in self.plans.values()]
         self.names = list(dict.fromkeys(name for rows in self.given for name in rows))
         self.axes = ([str(year) for year in self.years], self.names)
         self.is_early = self.years[:, None] < self.field("online_year", -math.inf)
@@ -66,31 +70,28 @@ class _Assets:
         return np.array(numbers, dtype=float).reshape(len(self.years), len(self.names))
 
     def stated(self, size: str) -> np.ndarray:
-        tables = (plan.capacity[plan.capacity["kind"] == self.kind] for plan in self.plans.values())
-        return np.array([_amounts(each, self.names, size) for each in tables], float)
+        return np.array([[rows.get(name, {}).get(size, 0.0) for name in self.names] for rows in self.capacity], float)
 
     def of_economics(self, name: str) -> np.ndarray:
         return column([planner.economics for planner in self.planners.values()], name)[:, None]
 
 
-def _amounts(capacity: pd.DataFrame, names: list[str], size: str) -> pd.Series:
-    return capacity.filter([size]).reindex(index=names, columns=[size], fill_value=0.0)[size]
+def _capacity(plan: Plan, kind: str) -> dict[str, dict[str, Any]]:
+    return dict(plan.capacity[plan.capacity["kind"] == kind].to_dict("index"))
 
 
-def _check_vintages(assets: _Assets, size: str, log: Log) -> np.ndarray:
+def _check_vintages(assets: _Assets, size: str, vintages: _Vintages, log: Log) -> np.ndarray:
     """Returns what each year adds: all that stands in it, less what is left of earlier builds."""
     years, standing, rate = assets.years, assets.stated(size), assets.of_economics("interest_rate")
     life = np.where(np.isnan(own := assets.field("lifetime_years")), assets.of_economics("lifetime_years"), own)
     share = np.where(rate > 0, rate / -np.expm1(-life * np.log1p(np.where(rate > 0, rate, 1))), 1 / life)
     price, added = 1000 * assets.field(_PRICES[size], 0) * share, np.zeros_like(standing)
     unit, options = "MWh" if size.endswith("h") else "MW", {"only": standing.any(axis=0)}
-    for now, (year, plan) in enumerate(assets.plans.items()):
+    for now, (year, rows) in enumerate(vintages.items()):
         stands = (years[:, None] <= year) & (year < years[:, None] + life)
         added[now] = standing[now] - (added * stands).sum(axis=0)
         keys = [(assets.kind, size, name, built_in) for built_in in years.tolist() for name in assets.names]
-        table = vintages_of(plan)
-        table = table.set_axis(table.index.to_flat_index()).reindex(pd.Index(keys, tupleize_cols=False), fill_value=0.0)
-        stated = {name: table[name].to_numpy().reshape(standing.shape) for name in table}
+        stated = {name: np.reshape([rows.get(key, {}).get(name, 0.0) for key in keys], added.shape) for name in _STATED}
         axes = ([f"{year}, built in {built_in}" for built_in in years], assets.names)
         log.equal("vintages", stated["amount"], added * stands, *axes, unit=unit, **options)
         money = {"unit": "money", "tolerance": 1e-6 + log.tolerance_mw * np.abs(price).max(axis=0), **options}
@@ -165,19 +166,19 @@ def _check_same_case(solved: Any, given: Any, year: int, log: Log) -> None:
     log.check("each year is the pathway's", list(differs.values()), list(differs), unit="cell", tolerance=0.5)
 
 
-def _check_other_capacities(whole: PathwayPlan, log: Log) -> None:
+def _check_other_capacities(whole: PathwayPlan, vintages: _Vintages, log: Log) -> None:
     """Those of users' blocks, whose lifetimes and prices only their code knows."""
     names = set()
-    first: dict[tuple[str, str, str, int], float] = {}
-    for year, plan in whole.plans.items():
-        table = vintages_of(plan).query("kind not in @_TABLES")
-        for (kind, size, name, built_in), amount in table["amount"].items():
+    for year, rows in vintages.items():
+        standing: dict[tuple[str, str, str], float] = defaultdict(float)
+        for key, row in ((key, row) for key, row in rows.items() if key[0] not in _TABLES):
+            built, amount = vintages.get(key[3], {}).get(key, {}).get("amount", 0.0), row["amount"]
+            log.check("what is built stands", [max(-amount, amount - built)], [f"{year}, {key[2]}"], unit="units")
+            standing[key[:3]] += amount
+        for (kind, size, name), amount in standing.items():
+            stated = _capacity(whole.plans[year], kind).get(name, {}).get(size, 0.0)
+            log.equal("vintages", [stated], amount, [f"{year}, {name}"], unit="units")
             names.add(name)
-            built = first.setdefault((kind, size, name, built_in), amount if built_in == year else 0.0)
-            log.check("what is built stands", [max(-amount, amount - built)], [f"{year}, {name}"], unit="units")
-        for (kind, size, name), amount in table["amount"].groupby(level=[0, 1, 2]).sum().items():
-            rows = _amounts(plan.capacity[plan.capacity["kind"] == kind], [name], size)
-            log.equal("vintages", rows, amount, [f"{year}, {name}"], unit="units")
     if names:
         log.notes.append(f"The lifetimes and prices of what is built of {listed(sorted(names))} are taken as given.")
 
