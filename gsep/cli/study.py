@@ -12,6 +12,7 @@ from gsep.cli.loading import load
 from gsep.cli.solver_choice import using_solver
 from gsep.cli.tables import print_table
 from gsep.errors import InputError, Problem
+from gsep.wording import in_currency
 
 _PAPER_PRICES = "2000:80,1000:40,500:20"
 
@@ -66,7 +67,7 @@ def study(
     print_table(batches.runs_text(done).rename_axis(["Variant", "Storage"]), "The runs")
     for number, table in done.tables.items():
         print_table(table.text.rename_axis(["Storage", ""]), f"Table {number}. {table.title}")
-    out.print(f"M is a million a year. {UNPROVEN_NOTE}")
+    out.print(f"M is a {in_currency('million', planner.economics.currency)} a year. {UNPROVEN_NOTE}")
     batches.finish(done, folder)
 
 

@@ -15,7 +15,7 @@ from gsep.report.markup import Html, table, tag
 from gsep.report.swings import MOST_SWINGS
 from gsep.report.wording import labelled_costs, users_decisions
 from gsep.selection import blocks_of
-from gsep.wording import number, percent
+from gsep.wording import in_currency, number, percent
 
 _MOST_ROWS, _MOST_ASSETS = 15, 1000
 _SIZES = {
@@ -151,7 +151,7 @@ def policy(plan: Plan) -> Html:
 
 def shadow_prices(plan: Plan) -> Html:
     prices = {
-        name: f"{number(price)} {plan.schema.price_unit(name)}"
+        name: f"{in_currency(number(price), plan.planner.economics.currency)} {plan.schema.price_unit(name)}"
         for name, price in plan.figures.get("shadow_prices", {}).items()
     }
     text = pd.Series(prices, dtype=str).rename_axis("Limit").to_frame("Shadow price")

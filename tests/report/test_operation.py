@@ -20,7 +20,7 @@ def test_the_page_has_reserves_and_limits(tmp_path):
     text = plans.text_of(gsep.write_report(plan, tmp_path / "year.html"))
     assert "Reserve that is missing, MW reserve Least Mean Most spinning 0 3.75 7.5" in text
     assert "The price of reserve, NOK/MW an hour" in text
-    assert "contract -∞ 800 720 720" in text
+    assert "contract -∞ 800 720 720" in text and "contract.max 0 NOK a unit" in text
 
 
 def test_the_page_has_the_yield_of_each_technology_and_the_fuel(tmp_path):
