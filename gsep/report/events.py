@@ -91,7 +91,7 @@ def _map(amounts: Amounts, evidence: Evidence, name: str) -> go.Figure:
     percent = 100 * flow_mw / np.where(rating_mw > amounts.tolerance_mw, rating_mw, np.inf)
 
     outcome = f"sheds {number(risk['shed_mw'])} MW" if risk["shed_mw"] else "sheds nothing"
-    drawing = Map(amounts, f"Losing {risk['label']} {outcome} ({amounts.calendar[step]})")
+    drawing = Map(amounts, f"The network after losing {risk['label']}, which {outcome} ({amounts.calendar[step]})")
     drawing.add_lines(lost_share > 0, "line that is lost", {"color": _LOST, "width": 11})
     drawing.add_loading(np.where(lost_share < 1, percent, np.nan), _CLASSES)
     drawing.add_hints(

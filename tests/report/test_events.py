@@ -29,7 +29,7 @@ def test_the_map_shows_the_lost_line_and_the_overload_at_the_coordinates():
     assert trace(chart, "line that is lost")[:2] == pytest.approx(np.array([a, b]))
     assert trace(chart, "overloaded")[:2] == pytest.approx(np.array([c, b]))
     assert "cb<br>90 MW, of 60 MW" in str(chart.data)
-    assert chart.layout.title.text == "Losing line ab sheds 30 MW (day 1, hour 2)"
+    assert chart.layout.title.text == "The network after losing line ab, which sheds 30 MW (day 1, hour 2)"
 
 
 def test_a_bridge_cuts_a_part_off():
