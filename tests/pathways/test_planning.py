@@ -157,3 +157,14 @@ def test_on_a_cluster(tmp_path):
     with local_cluster(2) as (_, client):
         plan = solved(gsep.read_pathway(case(tmp_path, demand="day,hour,a\n1,1,10\n2,1,0\n")), scheduler=client)
     assert (plan.summary["method"], plan.cost.total) == ("benders", pytest.approx(SMALL_COST))
+
+
+def test_a_years_cost_holds_earlier_builds_at_their_own_price():
+    def with_price(per_kw):
+        return year([10], [unit("new", candidate_mw=99, investment_per_kw=per_kw)])
+
+    # What 2030 builds at 5 would break 2040's limit of 44, so it builds 8 MW and sheds the rest. 2040 adds 2 MW at 2.
+    limited = with_price(0.04).requiring("affordable", lambda m: m.cost() <= 44)
+    plan = solved(gsep.Pathway({2030: with_price(0.1), 2040: limited}))
+    assert built(plan, "new") == pytest.approx([8, 10])
+    assert plan.plans[2040].cost.total == pytest.approx(44)

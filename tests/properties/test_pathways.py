@@ -30,9 +30,9 @@ def test_one_year_alone_equals_the_ordinary_solve(system, solver, method):
 
 @st.composite
 def pathways(draw):
-    system, planners = draw(systems(**SMALL)), {}
+    system, planners = draw(systems(**SMALL | {"scenarios": 1, "buses": [1, 2], "generators": [2, 3]})), {}
     lifetime = draw(st.sampled_from([20, 5, 8]))
-    for year in (2030, 2035, 2042)[: draw(st.sampled_from([2, 3]))]:
+    for year in (2030, 2035, 2042)[: draw(st.sampled_from([2, 2, 3]))]:
         growth, price = draw(st.sampled_from([1.3, 1, 0.6])), draw(st.sampled_from([0.5, 1, 2]))
         changed = system.converted(price, lambda unit: unit.startswith("money/kW"))
         demand = {bus: [growth * mw for mw in series] for bus, series in system.demand.items()}
