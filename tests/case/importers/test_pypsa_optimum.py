@@ -184,6 +184,18 @@ def test_linear_commitment_goes_back_as_a_cost_of_output():
     assert back_and_forth([30, 30, 140, 140], [row], gsep.CommitmentBlock()) == (pytest.approx(340 * 11), True)
 
 
+def test_a_reservoir_goes_back_with_its_own_levels_on_each_day():
+    pytest.importorskip("pypsa")
+    # Each day starts with 4 MWh and must keep them. The first day's water is not needed, and is lost to the second.
+    dam = gsep.Store("dam", "a", existing_mw=9, existing_mwh=8, existing_charge_mw=0, inflow_mw=3, initial_soc=0.5)
+    gas = gsep.Generator("gas", "a", existing_mw=20, marginal_cost=10)
+    blocks = [gsep.DemandBlock({"a": [0, 10]}), gsep.GeneratorBlock([gas]), gsep.StorageBlock([dam])]
+    plan = gsep.Planner(gsep.Horizon([gsep.Day("wet", 1, 1), gsep.Day("dry", 1, 1)]), blocks).solve()
+    plan.storage_level.iloc[0] = 7.0  # as good as spilling it
+    back = gsep.to_pypsa(plan)
+    assert back.meta["gsep"]["exact"] and least_cost(back) == pytest.approx(7 * 10)
+
+
 def test_fuels_and_a_lossy_link_go_back():
     row = gsep.Generator("g", "b", existing_mw=150, fuel="gas", heat_rate=2)
     link = gsep.Line("link", "a", "b", controllable=True, capacity_mw=1, reverse_mw=60, efficiency=0.8, marginal_cost=1)

@@ -119,6 +119,7 @@ def add_stores(outline: Outline) -> None:
     inflow_mw, kept = outline.by_step(stores, "inflow_mw"), (1 - loss) ** step_hours
     lost_mw = (1 - kept) * floor_mwh / step_hours
     levels = {"cyclic_state_of_charge": np.full(len(stores), True), "inflow": inflow_mw - lost_mw}
+    levels["standing_loss"] = np.tile(loss, (len(inflow_mw), 1))
     if outline.plan is not None:
         levels = _levels(outline, outline.plan.storage_level[names_of(stores)].to_numpy(), energy_mwh, kept, levels)
     is_mixed = ((inflow_mw > 0) & ~np.isclose(levels["inflow"], inflow_mw)).any(axis=0)
@@ -136,7 +137,6 @@ def add_stores(outline: Outline) -> None:
         max_hours=share_of(energy_mwh - floor_mwh, nominal_mw),
         efficiency_store=column(stores, "charge_efficiency"),
         efficiency_dispatch=column(stores, "discharge_efficiency"),
-        standing_loss=loss,
         marginal_cost=outline.by_step(stores, "marginal_cost"),
         spill_cost=_NEVER * ((levels["inflow"] > 0) & (inflow_mw == 0)),
         **(levels | {"inflow": levels["inflow"] * (nominal_mw > 0)}),
@@ -154,6 +154,7 @@ def _levels(
     text = "The level from date to date: a day that stands for several ends where it began"
     outline.notes.differ.of((each.name for each in stores if each.long_term and not is_in_order), text)
     inflow_mw, set_mwh = given["inflow"].copy(), np.full(level_mwh.shape, np.nan)
+    loss = given["standing_loss"].copy()
     is_cyclic, first_mwh = np.isnan(initial_mwh), np.nan_to_num(kept * (initial_mwh - floor_mwh))
     for n, store in enumerate(stores):
         first = np.flatnonzero(steps.first & ((steps.day == 0) | ~carries[n]))
@@ -165,7 +166,14 @@ def _levels(
         starts = ends if is_cyclic[n] else np.full(len(ends), initial_mwh[n] - floor_mwh[n])
         is_cyclic[n], first_mwh[n] = False, kept[n] * starts[0]
         jumps_mwh = kept[n] * (starts[1:] - ends[:-1])
-        if (is_real := np.abs(jumps_mwh) > _ROUNDING_MWH).any():
+        is_real = np.abs(jumps_mwh) > _ROUNDING_MWH
+        # Beside a true inflow, another would change what may be spilt.
+        if (scaled := is_real & (inflow_mw[first[1:], n] > 0) & (ends[:-1] > 1e-3 * starts[1:])).any():
+            outline.notes.assume("A standing_loss takes a store from there to the next one's start", store.name)
+            loss[first[1:][scaled], n] = 1 - (kept[n] * starts[1:][scaled] / ends[:-1][scaled]) ** (
+                1 / horizon.step_hours
+            )
+        if (is_real := is_real & ~scaled).any():
             outline.notes.assume(
                 "An inflow takes a store from there to the level at which the next one starts", store.name
             )
@@ -175,4 +183,5 @@ def _levels(
         "state_of_charge_initial": first_mwh,
         "state_of_charge_set": set_mwh,
         "inflow": inflow_mw,
+        "standing_loss": loss,
     }
