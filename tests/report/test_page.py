@@ -227,11 +227,11 @@ def test_only_results_are_reported(source):
 def test_a_full_disk_keeps_the_earlier_report(monkeypatch):
     earlier = gsep.write_report(smallest()).read_bytes()
 
-    def write_half(path, text, **_):
-        path.write_bytes(text[:1000].encode())
+    def write_half(path, page):
+        path.write_text(page[:1000].decode())
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_text", write_half)
+    monkeypatch.setattr(Path, "write_bytes", write_half)
     with pytest.raises(gsep.InputError, match="No space left"):
         gsep.write_report(smallest(), title="Later")
     assert [path.read_bytes() for path in Path().iterdir()] == [earlier]
