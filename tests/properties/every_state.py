@@ -45,18 +45,18 @@ class Grid:
 
 
 @st.composite
-def grids(draw, limits=(False, False, True)):
-    return drawn_grid(draw(st.randoms(use_true_random=True)), limits)
+def grids(draw, limits=(False, False, True), hours=(1, 2)):
+    return drawn_grid(draw(st.randoms(use_true_random=True)), limits, hours)
 
 
-def drawn_grid(random, limits):
+def drawn_grid(random, limits, hours):
     def pick(*values):
         return random.choice(values)
 
     def timing():
         return {"response_seconds": pick(None, 0, 2, 5), "delay_seconds": pick(0, 0, 0.5, 1.5)}
 
-    buses, hours, lines = tuple("abcde"[: pick(2, 3, 4, 4, 5)]), range(pick(1, 2)), []
+    buses, hours, lines = tuple("abcde"[: pick(2, 3, 4, 4, 5)]), range(pick(*hours)), []
     ends = [(pick(*buses[:number]), buses[number]) for number in range(1, len(buses))]
     for number, (start, end) in enumerate(ends + [random.sample(buses, 2) for _ in range(pick(0, 1, 2, 3))]):
         fields = {"capacity_mw": pick(25, 40, 70), "trips_per_year": pick(None, 4, 60), "units": pick(1, 1, 2)}

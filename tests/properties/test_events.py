@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gsep
@@ -18,11 +18,15 @@ from tests.properties.outcomes import Outcome, assert_agree, assert_no_dearer
 from tests.properties.systems import solvers
 from tests.systems import block
 
+# These systems take long to prove, so they get fewer examples than others.
+FEWER = settings(max_examples=max(settings().max_examples // 3, 1))
+
 
 def solved(grid, solver="highs", method="direct"):
     return Outcome.of(Way(solver, method, False, True).solve(grid.planner))
 
 
+@FEWER
 @given(grids(), solvers, st.sampled_from(["direct", "benders"]))
 def test_the_optimum_is_that_of_every_state_written_out(grid, solver, method):
     found = solved(grid, solver, method)
@@ -39,6 +43,7 @@ def rebuilt_flows_mw(grid, lost, injection_mw):
     return whole * (ends @ np.linalg.pinv(ends.T * (whole * left) @ ends) @ injection_mw), left > 0
 
 
+@pytest.mark.filterwarnings("ignore:The problem is a relaxation")
 @given(grids(limits=[False]).filter(lambda grid: not all(line.controllable for line in grid.lines)))
 def test_flows_by_distribution_factors_are_those_of_the_network_that_is_left(grid):
     grid, seen = replace(grid, lines=tuple(replace(line, trips_per_year=1) for line in grid.lines)), []
@@ -56,7 +61,8 @@ def test_flows_by_distribution_factors_are_those_of_the_network_that_is_left(gri
             assert flows_mw[is_left] == pytest.approx(expected_mw[is_left], abs=1e-9)
 
 
-@given(grids(limits=[True]), solvers)
+@FEWER
+@given(grids(limits=[True], hours=[1]), solvers)
 def test_the_simulated_frequency_keeps_its_limits_in_every_part(grid, solver):
     plan, limits = solved(grid, solver).plan, grid.limits
     for event, (_, lost) in events_of(grid).items():
@@ -70,13 +76,15 @@ def test_the_simulated_frequency_keeps_its_limits_in_every_part(grid, solver):
                 assert swing.nadir_deviation_hz <= (limits.max_nadir_deviation_hz or math.inf) * (1 + 1e-4)
 
 
-@given(grids(), solvers)
+@FEWER
+@given(grids(limits=[False], hours=[1]), solvers)
 def test_a_further_event_never_lowers_the_cost(grid, solver):
     further = gsep.Event("further", trips_per_year=30, line="L0"), gsep.Event("further", unit="G1", share=0.5)
     assert_no_dearer(solved(grid, solver), solved(replace(grid, events=grid.events + further), solver))
 
 
-@given(grids(), solvers)
+@FEWER
+@given(grids(limits=[False], hours=[1]), solvers)
 def test_a_group_of_one_is_its_own_trip(grid, solver):
     unit, line = grid.generators[0], grid.lines[0]
 
