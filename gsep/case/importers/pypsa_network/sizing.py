@@ -116,7 +116,7 @@ class Sizing:
         for_ever = max(self.draft.economics.lifetime_years, (years[-1] or 0) - first + 1)
         ends, nominal = math.isfinite(component.end_year), NOMINAL[component.kind]
         is_built = component.static[f"{nominal}_extendable"] or math.isinf(component.static[nominal])
-        exists = component.static[f"{nominal}_min"] or component.static[f"{nominal}_set"] > 0 or not is_built
+        exists = component.static[f"{nominal}_min"] > 0 or component.static[f"{nominal}_set"] > 0 or not is_built
         exists |= component.kind in ("Line", "Transformer") and component.life[-1] != years[-1]  # its reactance must go
         return {
             "lifetime_years": component.end_year - first if ends else for_ever,
