@@ -19,6 +19,7 @@ from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 _LEAST_SHARE, _MOST_SHARE, _SHARE_STEP = 0.25, 0.7, 1.4  # measured: larger shares often fail, and slowly
 _WELL_KEPT, _FULLY_KEPT = 0.6, 0.99  # of a promise
 _NEAR_GAP, _FINEST_GAP = 1e-2, 1e-7  # within the first the master's optimum may be tried, and within the second it is
+_FEW_VARIABLES = 30  # with many more, most stay at 0 and the master's optimum is far off, so steps are less bold
 _BOTTOMLESS = 1e9  # times the first cost
 _MOST_PROBES, _PROBE_SHARE = 6, 0.2  # of a promise: an iterate whose probe finds more error is not worth a round
 _MOST_IDLE_ITERATES, _MOST_INFEASIBLE_ITERATES, _MOST_STALLS = 30, 2000, 10  # only rounding gets this far
@@ -46,6 +47,10 @@ class Descent:
     share: float = 0.5
     _first_plan: Point | None = None
     most_promised: float = math.inf  # holds steps back while the bound is far too low
+
+    @property
+    def _boldness(self) -> float:
+        return max(0.1, _FEW_VARIABLES / max(len(self.scale), _FEW_VARIABLES))
 
     def nearest(self, point: np.ndarray, bounds: Bounds) -> np.ndarray:
         """The nearest point that is not known to be infeasible."""
@@ -117,11 +122,12 @@ class Descent:
 
     def _step(self, centre: Point, lowest: Solved, bounds: Bounds, *, is_trusted: bool) -> np.ndarray:
         gap, furthest = centre.cost - lowest.bound, lowest.values[: len(centre.values)]
-        if is_within(centre.cost, lowest, _NEAR_GAP if is_trusted else _FINEST_GAP):
+        if is_within(centre.cost, lowest, _NEAR_GAP * self._boldness if is_trusted else _FINEST_GAP):
             return np.asarray(np.clip(furthest, *bounds))
         promise = min(self.share * gap, self.most_promised)
         # Near an optimum the cost is about quadratic, so moves shrink with the root of the promise.
-        reach = self.scale * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5
+        reach = np.minimum(self.scale, self._boldness * self.scale + np.abs(centre.values))
+        reach = reach * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5
         depth = max(promise, min(_DEPTH * gap, self.most_promised)) if self.master.chains_days else promise
         found = self.master.within_level(centre.values, centre.cost - depth, reach, bounds, self.limits)
         if found is None and not lowest.has_point:
@@ -137,7 +143,7 @@ class Descent:
         if kept > _WELL_KEPT:
             self.share = min(self.share * _SHARE_STEP, _MOST_SHARE)
         elif kept < 0:
-            self.share = max(self.share / _SHARE_STEP, _LEAST_SHARE)
+            self.share = max(self.share / _SHARE_STEP, _LEAST_SHARE * self._boldness**0.25)
         self.most_promised = max(self.most_promised, (4 if kept > _WELL_KEPT else 1) * promised)
 
     def _first_feasible(self, start: Point, bounds: Bounds) -> Point:

@@ -135,7 +135,7 @@ def test_auto_changes_over_when_benders_stalls(monkeypatch):
 
 
 def test_a_large_direct_program_goes_to_the_interior_point(monkeypatch, capfd):
-    monkeypatch.setattr(highs, "_LARGE_ROWS", 10)
+    monkeypatch.setattr(highs, "LARGE_ROWS", 10)
     plan = many_candidates().solve(method="direct", log=True, solver_options={"presolve": "off"})
     assert plan.cost.total == pytest.approx(MANY_CANDIDATES_COST)
     assert "IPX" in "".join(capfd.readouterr())
