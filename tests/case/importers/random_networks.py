@@ -175,7 +175,17 @@ class Maker:
         dates, level = self.dates(), self.level("e_cyclic")
         level |= self.some(e_min_pu=0.1) if level.get("e_cyclic") else self.some(standing_loss=0.005)
         add("Store", "tank", 200, self.pick(None, 0.05), dates, bus="hydrogen", **level)
-        add("Link", "electrolysis", 20, self.pick(None, 2), dates, bus0="a", bus1="hydrogen", efficiency=0.7)
+        add(
+            "Link",
+            "electrolysis",
+            20,
+            self.pick(None, 2),
+            dates,
+            bus0="a",
+            bus1="hydrogen",
+            efficiency=0.7,
+            carrier="H2",
+        )
         add(
             "Link", "turbine", 15, self.pick(None, 2), dates, bus0="hydrogen", bus1="a", efficiency=0.6, marginal_cost=1
         )
