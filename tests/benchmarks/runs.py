@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import cvxpy as cp
+from joblib.externals.loky import get_reusable_executor
 
 import gsep
 import gsep.case.reading
@@ -200,7 +201,13 @@ def simulating(years, demand_scale=1.0):
     def prepare(bench):
         planner = gsep.from_rts_gmlc(bench.data / "rts_gmlc").planner
         horizon = replace(planner.horizon, scenarios=[gsep.Scenario("base", 1, demand_scale=demand_scale)])
-        return lambda: repr(gsep.adequacy(replace(planner, horizon=horizon), years=years))
+
+        def work():
+            found = gsep.adequacy(replace(planner, horizon=horizon), years=years)
+            get_reusable_executor(reuse=True).shutdown()  # or this process would wait minutes for its idle workers
+            return repr(found)
+
+        return work
 
     return prepare
 
