@@ -75,7 +75,8 @@ def test_slack_cuts_are_dropped(monkeypatch):
 
 def test_no_bound_is_below_what_days_cost_at_least():
     bounds = []
-    many_candidates().solve(method="benders", gap=0.2, progress=lambda progress: bounds.append(progress.bound))
+    planner = seasons([100] * 12, sunny_days=6, existing_mw=100, candidate_mwh=10_000, investment_per_kwh=0.005)
+    planner.solve(method="benders", gap=0.2, progress=lambda progress: bounds.append(progress.bound))
     assert min(filter(math.isfinite, bounds)) >= 0
 
 
