@@ -31,7 +31,11 @@ _PUBLISHED_KEYS = {
     "settlementperiod": "period",
 }
 KEY_WORDS = frozenset({*SERIES_KEYS, *_PUBLISHED_KEYS})
-_USUAL_DATES = {"mtu": "day first", **dict.fromkeys(("hourending", "hourend", "operday"), "month first")}
+_USUAL_DATES = {
+    **dict.fromkeys(("mtu", "settlementdate"), "day first"),
+    **dict.fromkeys(("hourending", "hourend", "operday"), "month first"),
+}
+_ZONE_AFTER_INTERVAL = re.compile(r"[^()]{1,40} - [^()]{1,40}(\(.{1,40}\))")
 _KEYS_WANTED = "Give it the columns day and hour, or else timestamp."
 
 
@@ -56,6 +60,9 @@ def key_columns(table: Table, names: Collection[str]) -> dict[str, int]:
             positions.setdefault(SERIES_KEYS[words[n]], n)
     if {"day", "hour"} <= set(positions):
         return positions
+    is_dated = "timestamp" in positions and re.match(r"\d+[-/.]\w+[-/.]\d", table.cells[0, positions["timestamp"]])
+    if is_dated and "day" in positions and words[positions["day"]] == "date":
+        positions["beside"] = positions.pop("day")
     free = [n for n in range(len(words)) if n not in positions.values() and table.names[n] not in names]
     for n in sorted(free, key=lambda n: (words[n] == "localtime", words[n] in _ENDS)):
         key = _PUBLISHED_KEYS.get(words[n])
@@ -147,7 +154,8 @@ def _convention(
     """What the settings, the headers, the comments and the publisher's custom say of the clock, in that order."""
     headers = [table.names[positions[key]] for key in timing]
     words = [header_word(header) for header in headers]
-    stated = next(filter(None, map(zone_in_header, headers)), None) or zone_in_comments(table.comments, headers[-1])
+    labels = [*headers, _said_after_intervals(table, positions[timing[-1]])]
+    stated = next(filter(None, map(zone_in_header, labels)), None) or zone_in_comments(table.comments, headers[-1])
     zone = zone_named(settings.time_zone) if settings.time_zone else stated
     if zone and stated and len(stated.clocks) == 1 and not _agree(zone, stated):
         text = f"It gives its times in {stated.name}, but they are read in {zone.name}, as the settings say."
@@ -172,9 +180,17 @@ def _convention(
         marks_ends = settings.stamps == "end"
     elif is_aemo or words[-1] in (*_ENDS, *_STARTS):
         marks_ends = words[-1] not in _STARTS
+    elif len(edges := set(re.findall(r"\b(end|begin|start)(?:n?ing)?\b", headers[-1].lower()))) == 1:
+        marks_ends = edges == {"end"}  # as in "Time (Hour-Ending)"
     is_published = any(word in _PUBLISHED_KEYS for word in words) or ("beside" in positions and zone is not None)
     usual_dates = next((_USUAL_DATES[word] for word in words if word in _USUAL_DATES), None)
     return Convention(settings, zone, marks_ends, usual_dates, is_published)
+
+
+def _said_after_intervals(table: Table, position: int) -> str:
+    """What every cell has in brackets after its interval, where ENTSO-E's tables of generation name their zone."""
+    found = _ZONE_AFTER_INTERVAL.fullmatch(table.cells[0, position])
+    return found[1] if found and np.strings.endswith(table.cells[:, position], found[1]).all() else ""
 
 
 def _agree(one: Zone, other: Zone) -> bool:

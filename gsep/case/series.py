@@ -17,15 +17,17 @@ from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import Source, read_table
 from gsep.case.tables.columns import log_blanks, log_cells
 from gsep.case.tables.numbers import NumberColumn, read_numbers
-from gsep.case.tables.table import Expected, Table
+from gsep.case.tables.table import Expected, Table, header_word
 from gsep.case.tables.units import exponent_of
 from gsep.case.timestamps import Clock
 from gsep.errors import Problem, listed, suggest
+from gsep.wording import counted
 
 _NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|(?<=[ _])([kmg]w)|(%))", re.IGNORECASE)
 _UNIT_ANYWHERE = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])|%", re.IGNORECASE)
 _PRICE_UNIT = re.compile(r"(?<=[(\[])[^()\[\]]*/[^()\[\]]*(?=[)\]])")
-_NINJA_CAPACITY = re.compile(r'"electricity"\W+kW.*"capacity":\W*(\d+\.?\d*)')
+_NINJA_CAPACITY = re.compile(r'(?s)\A(?=.*electricity(?:\W+| in )kW).*"capacity"+:\W*(\d+\.?\d*(?:e[+-]?\d+)?)')
+_KINDS_OF_ROW = ("forecastactualindicator", "periodtype", "type")  # as NESO and AEMO head them
 
 UnitOf = Callable[[str], str]  # the unit in which a series of that name is wanted
 
@@ -213,6 +215,7 @@ def open_series(
     with log.catching(table.file):
         table, keys = read_keys(table, positions, settings, log)
     others = [n for n in range(len(table.header)) if n not in positions.values()]
+    _warn_of_forecasts(table, others, log)
     if (chosen := _chosen(table, others, settings, unit_of, log)) is None:
         return None
     taken = {column.position for column in chosen.values()}
@@ -224,6 +227,14 @@ def open_series(
         if stated and not column.exponent:
             columns[each] = column._replace(exponent=exponent_of(stated[1], column.unit) or 0)
     return table, keys, columns
+
+
+def _warn_of_forecasts(table: Table, positions: Sequence[int], log: ProblemLog) -> None:
+    for position in (n for n in positions if header_word(table.header[n]) in _KINDS_OF_ROW):
+        if rows := [n for n, mark in enumerate(table.texts(position)) if mark.upper() in ("F", "FORECAST")]:
+            text = f"It has {counted(len(rows), 'row')} of forecasts, from this one on, read like any other."
+            cure = "A forecast may give 0 for what is not yet known. Delete those rows, or else this column."
+            log.warnings.append(table.problem(rows[0], position, text, cure))
 
 
 def _chosen(

@@ -296,3 +296,38 @@ LOAD = 'files.demand.columns.a = "load"\n'
 )
 def test_a_fault_is_named(tmp_path, text, settings, said):
     assert said in str(error(tmp_path, **ONE_BUS, demand=text, settings=settings))
+
+
+@pytest.mark.parametrize("header", ["Time (Hour-Ending)", "Timestamp (end of interval)", "Time (Hour-Ending),Date"])
+def test_a_header_that_speaks_of_ends_is_believed(tmp_path, header):
+    rows = [f"{t + HOUR:%m/%d/%Y %H:%M}{f',{t:%m/%d/%Y}' * ('Date' in header)},{n}" for n, t in enumerate(JUNE[:30])]
+    planner = read(tmp_path, **ONE_BUS, demand=table(f"{header},a", rows[6:]))
+    assert demand(planner)["a"]["2023-06-13"].tolist() == list(range(6, 24))
+
+
+@pytest.mark.parametrize(("said", "zone"), [("CET/CEST", "Europe/Berlin"), ("UTC", "UTC")])
+def test_a_zone_may_stand_after_each_interval(tmp_path, said, zone):
+    rows = [f"XX,{t:%d.%m.%Y %H:%M} - {t + HOUR:%d.%m.%Y %H:%M} ({said}),1" for t in JUNE.tz_convert(zone)]
+    files = SUNNY | {"profiles": profile("UTC", "UTC"), "demand": table("Area,MTU,a", rows)}
+    assert sun(read(tmp_path, **files)) == list(range(72))
+
+
+@pytest.mark.parametrize("said", ['{"params": {"capacity": "0.5"}}', '{"electricity": "kW", "capacity": 5e-1}'])
+def test_a_ninja_plant_has_its_capacity_however_that_is_written(tmp_path, said):
+    text = re.sub(r"# \{.*", f"# {said}", ninja(JUNE, 0.5))
+    settings = 'files.profiles.columns.sun = "electricity"'
+    assert sun(read(tmp_path, **SUNNY | {"profiles": text}, demand=LOCAL, settings=settings)) == list(range(72))
+
+
+@pytest.mark.parametrize(("header", "marks"), [("FORECAST_ACTUAL_INDICATOR", "AF"), ("Type", ("ACTUAL", "FORECAST"))])
+def test_rows_that_are_forecasts_are_a_warning(tmp_path, header, marks):
+    first, *rows = neso(SPRING).splitlines()
+    text = table(f"{first},{header}", [f"{row},{marks[n >= 94]}" for n, row in enumerate(rows)])
+    said = f"row 96, column {header}: It has 48 rows of forecasts"
+    assert said in " ".join(read(tmp_path, **ONE_BUS, demand=text, settings=LOAD).warnings)
+
+
+def test_aemo_puts_the_day_first(tmp_path):
+    rows = [f"{t:%d/%m/%Y %H:%M},1" for t in pd.date_range("2023-01-02 00:30", periods=48, freq="30min")]
+    planner = read(tmp_path, **ONE_BUS, demand=table("SETTLEMENTDATE,a", rows))
+    assert [day.name for day in planner.horizon.days] == ["2023-01-02"]
