@@ -11,7 +11,7 @@ import pandas as pd
 
 from gsep.analysis.readback.system import System
 from gsep.analysis.screening.adequacy import lole_range
-from gsep.analysis.verification.yearly import firm_mw
+from gsep.analysis.verification.yearly import firm_mw, renewable_mw
 from gsep.blocks.policy import PolicyBlock, year_peak_mw
 from gsep.pathway_plan import VINTAGES, PathwayPlan
 from gsep.plan import Plan
@@ -45,13 +45,13 @@ def _by_year(pathway: PathwayPlan, rows: str, columns: Iterable[Any]) -> pd.Data
 def _figures(plan: Plan) -> dict[str, Any]:
     """A target that the year does not have, or a figure that it cannot give, is NaN."""
     system, policies = System(plan), blocks_of(plan.planner.blocks, "policy")
-    hours, demand_mw, rows = system.calendar.expected_hours, system.demand_mw.sum(axis=1), system.generators
+    hours, demand_mw = system.calendar.expected_hours, system.demand_mw.sum(axis=1)
     demand_mwh, peak_mw = float(hours @ demand_mw), year_peak_mw(plan.planner.horizon, demand_mw)
     served_mwh = demand_mwh - (unserved_mwh := plan.figures.get("unserved_mwh", 0.0))
     # The policy's own figures count what users' blocks add.
     stated = {
         "co2_tonnes": plan.figures.get("co2_tonnes"),
-        "renewable_share": hours @ rows.output_mw @ rows.renewable / demand_mwh if demand_mwh > 0 else None,
+        "renewable_share": hours @ renewable_mw(system) / demand_mwh if demand_mwh > 0 else None,
         "firm_mw": np.concatenate(firm_mw(system, PolicyBlock())).sum(),
     } | (plan.figures.get(policies[0].name, {}) if policies else {})
     is_net = any(each.share_net_of_losses for each in policies)

@@ -107,7 +107,8 @@ def _policy_revenue_of_stores(system: System) -> np.ndarray:
     earned = np.zeros_like(net_mwh)
     for policy in blocks_of(plan.planner.blocks, "policy"):
         earned += _shadow_price(plan, "reserve_margin", policy) * firm_mw(system, policy)[1]
-        earned += _shadow_price(plan, "renewable_share", policy) * policy.share_net_of_losses * net_mwh
+        counts = system.stores.renewable | policy.share_net_of_losses
+        earned += _shadow_price(plan, "renewable_share", policy) * counts * net_mwh
     return np.asarray(earned)
 
 

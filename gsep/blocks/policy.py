@@ -33,7 +33,8 @@ class PolicyBlock(Block):
     Σ w × CO2 ≤ cap        Σ w × renewable output ≥ share × Σ w × demand        firm capacity ≥ (1 + margin) × peak
 
     The peak is the whole year's. A generator is firm for capacity_credit × max_output × capacity, and a store for
-    capacity_credit × power, but for no more than it can deliver for `firm_hours`.
+    capacity_credit × power, but for no more than it can deliver for `firm_hours`. The net output of a store with inflow
+    is renewable.
     """
 
     co2_cap_tonnes: float | None = field(
@@ -85,12 +86,18 @@ class PolicyBlock(Block):
         if self.co2_budget_tonnes is not None:
             m.warn("Only one year is planned, and it may use all that co2_budget_tonnes allows it.")
         totals = {name: m.total(name) for name in USUAL_TALLIES}
+        lost_mw: Term = np.zeros(1)
         for stores in m.find(Stores):
+            net_mw = stores.discharge_mw - stores.charge_mw
+            is_fed = np.array([bool(store.inflow_mw) for store in stores.stores], dtype=float)
+            lost_mw = lost_mw - net_mw @ (1 - is_fed)
+            if is_fed.any():
+                totals["renewable_mw"] = totals["renewable_mw"] + net_mw @ is_fed
             totals["firm_mw"] -= cp.sum(cp.pos(stores.credited_mw - stores.deliverable_mwh / self.firm_hours))
         if self.renewable_share is not None:
             surplus_mw = totals["renewable_mw"] - self.renewable_share * totals["demand_mw"]
             if self.share_net_of_losses:
-                surplus_mw -= sum(cp.sum(each.charge_mw - each.discharge_mw, axis=1) for each in m.find(Stores))
+                surplus_mw -= lost_mw
             require("renewable_share", m.yearly(surplus_mw))
         if self.reserve_margin is not None:
             demand_mw = sum((load.mw(m.steps.horizon.steps).sum(axis=1) for load in m.find(Load)), start=np.zeros(1))
@@ -102,7 +109,7 @@ class PolicyBlock(Block):
     def summarise(self, plan: Plan) -> Findings:
         table, horizon = plan.tables[self.name], plan.planner.horizon
         yearly = horizon.steps.weight @ table
-        stores = [store.name for store in records_of(plan.planner.blocks, "storage")]
+        stores = [store.name for store in records_of(plan.planner.blocks, "storage") if not store.inflow_mw]
         lost_mwh = -horizon.steps.weight @ plan.dispatch[stores].to_numpy().sum(axis=1)
         share, net_share = (
             float((yearly["renewable_mw"] - less_mwh) / yearly["demand_mw"]) if yearly["demand_mw"] > 0 else None

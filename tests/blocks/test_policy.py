@@ -108,3 +108,17 @@ def test_weights_far_from_a_year_beside_a_yearly_limit(tmp_path, weight, count):
         assert (doubts(read.warnings), doubts(read.solve().warnings)) == (count, count)
     own = block("couple")(lambda m: m.require("fuel", m.yearly(m.lookup("dispatch", "coal")) <= 43_800))
     assert (doubts(case(own).solve().warnings), doubts(case().solve().warnings)) == (count, 0)
+
+
+@pytest.mark.parametrize(("method", "is_net"), [("direct", False), ("benders", False), ("direct", True)])
+def test_a_reservoir_is_renewable(method, is_net):
+    """Of 10 MW, the river gives 4, so a share of a half needs 1 of biomass, at 40 more than gas."""
+    dam = battery(existing_mw=10, existing_mwh=10, existing_charge_mw=0, inflow_mw=5, discharge_efficiency=0.8)
+    planner = system([10], [unit("gas", 10, 10), unit("biomass", 10, 50, renewable=True)], dam)
+    plan = planner.adding(gsep.PolicyBlock(renewable_share=0.5, share_net_of_losses=is_net)).solve(method=method)
+    assert plan.cost.total == pytest.approx(50 + 5 * 10)
+    shares = [plan.summary["policy"][name] for name in ("renewable_share", "renewable_share_net_of_losses")]
+    assert shares == pytest.approx([0.5, 0.5])
+    assert gsep.revenues(plan)["policy_revenue"].sum() == pytest.approx(5 * 40)
+    assert gsep.verify(plan).ok
+    assert gsep.Pathway({2030: planner}).solve().tables["years"].loc[2030, "renewable_share"] == pytest.approx(0.4)

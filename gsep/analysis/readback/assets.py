@@ -153,6 +153,7 @@ class Stores(Assets):
         self.discharge_mw = self.net_mw + self.charge_mw
         self.level_mwh = step_values(plan, "storage_level", self.names)
         self.inflow_mw, self.spill_mw = self.by_step("inflow_mw"), step_values(plan, "spill", self.names, optional=True)
+        self.renewable = np.array([bool(each.inflow_mw) for each in self.records], dtype=bool)
 
         charging = [
             self.field(name) for name in ("existing_charge_mw", "candidate_charge_mw", "investment_per_charge_kw")

@@ -102,6 +102,12 @@ def firm_mw(system: System, policy: PolicyBlock) -> tuple[np.ndarray, np.ndarray
     return of_generators * rows.field("max_output"), np.minimum(of_stores, usable_mwh / policy.firm_hours)
 
 
+def renewable_mw(system: System) -> np.ndarray:
+    """By step, the output of renewable generators and the net output of stores with inflow."""
+    rows, stores = system.generators, system.stores
+    return np.asarray(rows.output_mw @ rows.renewable + stores.net_mw @ stores.renewable)
+
+
 def _credits_nameplate(system: System, policy: PolicyBlock) -> bool:
     """Whether the result is from before firm capacity was held to what can deliver."""
     return policy.name in system.plan.figures and figure(system.plan, policy.name, "firm_hours", absent=0.0) == 0
@@ -121,11 +127,11 @@ def _total(
 
 
 def _check_limits(system: System, policy: PolicyBlock, log: Log) -> None:
-    rows, hours, demand_mw = system.generators, system.calendar.expected_hours, system.demand_mw.sum(axis=1)
-    demand_mwh, renewable_mwh = hours @ demand_mw, hours @ rows.output_mw @ rows.renewable
+    stores, hours, demand_mw = system.stores, system.calendar.expected_hours, system.demand_mw.sum(axis=1)
+    demand_mwh, renewable_mwh = hours @ demand_mw, hours @ renewable_mw(system)
     renewable_mwh = _total(system, policy, log, "renewable_share", renewable_mwh, "MWh", demand_mwh)
     if policy.renewable_share is not None:
-        lost_mwh = -hours @ system.stores.net_mw.sum(axis=1) if policy.share_net_of_losses else 0.0
+        lost_mwh = -hours @ stores.net_mw @ ~stores.renewable if policy.share_net_of_losses else 0.0
         short_mwh = policy.renewable_share * demand_mwh - renewable_mwh + lost_mwh
         log.check("renewable share", short_mwh, unit="MWh", tolerance=yearly_tolerance_mwh(system))
     credited_mw = _total(system, policy, log, "firm_mw", np.concatenate(firm_mw(system, policy)).sum(), "MW")
