@@ -99,7 +99,7 @@ def out_of_sample_text(promised: Plan, tested: Plan) -> pd.DataFrame:
         shown = f"{label}, {currency}" if currency and label == _TOTAL else label
         rows[shown] = [number_text(row.promised, decimals), number_text(row.tested, decimals), difference]
     rows["Status"] = [promised.status, tested.status, ""]
-    rows["Gap"] = [f"{promised.gap:.1e}", f"{tested.gap:.1e}", ""]
+    rows["Gap"] = [*(f"{p.gap:.1e}" if math.isfinite(p.gap) else "no bound" for p in (promised, tested)), ""]
     return pd.DataFrame.from_dict(rows, orient="index", columns=["Promised", "Tested", "Difference"])
 
 

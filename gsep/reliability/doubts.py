@@ -30,6 +30,9 @@ def doubts_about(supply: Supply, case: Any, plan: Plan | None) -> Iterator[str]:
         yield f"{listed(limited)} may run whenever needed here, whatever max_mwh_per_year says."
     if records_of(case.blocks, "limits"):
         yield "The rows of limits.csv, such as those on fuel or on an interface, do not hold here."
+    policies = blocks_of(case.blocks, "policy")
+    if any(tonnes not in (None, math.inf) for p in policies for tonnes in (p.co2_cap_tonnes, p.co2_budget_tonnes)):
+        yield "The limit on CO2 does not hold here: units may run whenever needed."
     if records_of(case.blocks, "events"):
         yield "The events of events.csv are left out: each unit and line fails on its own."
     if uncounted := uncounted_blocks(case, plan):

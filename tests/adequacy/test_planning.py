@@ -139,3 +139,20 @@ def test_each_year_of_a_pathway_keeps_the_standard(myopic, tmp_path):
         assert [found[year]["eue_mwh"] for year in ("2030", "2040")] == pytest.approx(expected, rel=0.03)
     assert "2040" in run_gsep("adequacy", tmp_path / "plan").stdout
     assert "no planning year 2035" in run_gsep("adequacy", tmp_path / "plan", "--year", 2035).stderr
+
+
+def test_the_verdict_does_not_vouch_for_energy_that_the_measure_takes_for_granted():
+    standard = gsep.AdequacyBlock(max_unserved_mwh=500, years=4)
+
+    def planned(*blocks, **fields):
+        row = unit("old", 300, 10, units=3, outage_rate=0.001, repair_hours=24, **fields)
+        return system([50] * 365, [row], standard, *blocks, days=365, step_hours=24).solve(method="direct")
+
+    assert finding(planned()).outcome == "holds"
+    capped = planned(gsep.PolicyBlock(co2_cap_tonnes=50 * 8760 - 1000), co2_per_mwh=1)
+    assert finding(capped).outcome == "unscreened"
+    assert "the schedule itself leaves 1,000 MWh unserved" in finding(capped).text
+    assert any("limit on CO2 does not hold" in each for each in capped.warnings)
+    dam = gsep.Store("dam", "a", existing_mw=20, existing_mwh=100, existing_charge_mw=0, inflow_mw=1)
+    found = finding(planned(gsep.StorageBlock([dam])))
+    assert (found.outcome, "takes dam to start the year full" in found.text) == ("unscreened", True)

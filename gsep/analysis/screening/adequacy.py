@@ -16,6 +16,7 @@ from gsep.plan import Plan
 from gsep.reliability.convolution import ROUGH_POINTS, convolve
 from gsep.reliability.doubts import uncounted_blocks, without_outage_rates
 from gsep.reliability.measuring import by_convolution, supply_of
+from gsep.reliability.system import LOSS_MW
 from gsep.reliability.year import Year
 from gsep.selection import block_of, buses_of, records_of
 from gsep.verdict import Finding
@@ -116,6 +117,12 @@ def _between_convolutions(plan: Plan, found: Any) -> Finding:
     return Finding(TOPIC, False, "fails" if fails else "unknown", text)
 
 
+def _slow_stores(plan: Plan) -> list[str]:
+    power_mw = plan.capacity[plan.capacity["kind"] == "storage"].eval("existing_mw + built_mw")
+    stores = records_of(plan.planner.blocks, "storage")
+    return [each.name for each in stores if (each.long_term or each.inflow_mw) and power_mw[each.name] > LOSS_MW]
+
+
 def _against_the_standard(plan: Plan) -> Finding:
     block, figures = block_of(plan.planner.blocks, TOPIC), plan.figures[TOPIC]
     found, limits, holds = [], [], True
@@ -139,4 +146,9 @@ def _against_the_standard(plan: Plan) -> Finding:
     gaps = [] if figures.get("has_every_date") else ["It rests on the case's days, and not on every date of a year."]
     if others := uncounted_blocks(plan.planner, plan):
         gaps.append(f"It leaves out {series(others)}.")
+    if slow := _slow_stores(plan):
+        gaps.append(f"It takes {series(slow)} to start the year full and be kept for shortfalls.")
+    most_mwh = figure(plan, TOPIC, "eue_mwh") + _ERRORS * figure(plan, TOPIC, "errors", "eue_mwh")
+    if (mwh := figure(plan, "unserved_mwh", absent=0.0)) > (1 + block.tolerance) * most_mwh:
+        gaps.append(f"But the schedule itself leaves {number(mwh)} MWh unserved, for rules or costs that this ignores.")
     return Finding(TOPIC, True, "fails" if not holds else "unscreened" if gaps else "holds", " ".join([text, *gaps]))
