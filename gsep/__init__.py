@@ -1,6 +1,6 @@
-"""Plan generators and storage so that a power system stays cheap and survives the loss of any unit.
+"""Capacity expansion with N-1 security: plan what to build, so that a power system stays cheap and secure.
 
-The names in `__all__`, here and in `gsep.testing`, are public. All else is private and may change.
+The names in `__all__`, here and in `gsep.modelling` and `gsep.testing`, are public. All else is private and may change.
 """
 
 import lazy_loader

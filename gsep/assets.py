@@ -308,7 +308,7 @@ class Line(_Asset):
     reactance_pu: float | None = declared(
         float, "Reactance, on any one base for all lines.", None, unit="per unit", blank="only for a controllable link"
     )
-    capacity_mw: float | str = _limit("The most flow in either direction.", "MW", series=True)
+    capacity_mw: float | str = _limit("The most flow in either direction; see reverse_mw.", "MW", series=True)
     emergency_mw: float | str | None = _limit(
         "The most flow after an outage.", "MW", None, blank="capacity_mw", sections=_OUTAGES, series=True
     )

@@ -102,7 +102,7 @@ class Plan:
 
     @property
     def contingencies(self) -> pd.DataFrame:
-        """Every state, a step and the unit that trips in it: the MW lost, shed and left over, and the deviation."""
+        """Every contingency, an event in a step: the MW lost, shed and left over, and the deviation."""
         keys, amounts = [*STEP_KEYS, "unit"], ["shed_mw", "surplus_mw"]
         if "outage_loss" not in self.tables:
             return pd.DataFrame(columns=[*keys, "lost_mw", "deviation_hz", *amounts])

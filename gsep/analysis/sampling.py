@@ -43,7 +43,7 @@ class Sample:
 def sample_outages(plan: Plan, *, years: int = 1000, seed: int = 0, confidence: float = 0.95) -> Sample:
     """Draw years at random, and count what the plan sheds in each. The same seed gives the same years.
 
-    Each year draws a scenario, and then the trips of every unit in every step, as a Poisson process at the unit's
+    Each year draws a scenario, and then every event in every step, as a Poisson process at the event's
     rate. As in the model, trips come one at a time, and each meets the schedule of its step.
     """
     check_type(plan, Plan)

@@ -28,7 +28,7 @@ from gsep.cli.console import BAD_INPUT, INTERRUPTED, NO_PLAN, complain, outlivin
 from gsep.errors import InputError, SolveError
 
 app = typer.Typer(
-    help="Plan which generators and batteries to build, so that a power system stays cheap and survives any outage.",
+    help="Capacity expansion with N-1 security: plan what to build, so that a power system stays cheap and secure.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

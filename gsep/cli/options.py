@@ -46,7 +46,7 @@ SolverOptions = Annotated[
 ]
 Log = Annotated[bool, typer.Option("--log", help="Print the solver's log to standard error.")]
 Formulation = Annotated[FormulationName, typer.Option(help="The compact form, or the paper's literal MILP.")]
-Method = Annotated[MethodName, typer.Option(help="One piece, or Benders by day. auto picks the faster.")]
+Method = Annotated[MethodName, typer.Option(help="One program, or Benders by day. auto chooses by size.")]
 Gap = Annotated[
     float | None,
     typer.Option(

@@ -35,7 +35,7 @@ def default_of(spec):
 def field_table(fields):
     rows = []
     for name, spec in fields.items():
-        needs = "".join(f" Needs `[{section}]`." for section in spec.sections)
+        needs = f" Needs {' or '.join(f'`[{section}]`' for section in spec.sections)}." if spec.sections else ""
         rows.append([f"`{name}`", spec.doc + needs, spec.unit, default_of(spec), spec.allowed])
     return table(["Field", "Meaning", "Unit", "Default", "Allowed"], rows)
 

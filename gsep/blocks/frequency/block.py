@@ -78,7 +78,7 @@ class FrequencyBlock(Block):
     Each response ramps up linearly after its delay, and what has no droop counts for at most L. There is no damping.
     """
 
-    max_rocof_hz_per_s: float | None = _limit("The fastest fall in frequency.", "Hz/s")
+    max_rocof_hz_per_s: float | None = _limit("The fastest fall in frequency (RoCoF).", "Hz/s")
     max_nadir_deviation_hz: float | None = _limit("The deepest fall: 0.8, not 49.2.", "Hz", below=20)
     governor_seconds: float = field(10.0, doc="The time that governors take to respond in full.", unit="s", above=0)
     storage_seconds: float = field(1.0, doc="The time that stores take to respond in full.", unit="s", least=0)
