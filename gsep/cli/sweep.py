@@ -74,13 +74,17 @@ def sweep(
         )
     table, text = done.table, batches.runs_text(done)
     first = table["total"].first_valid_index()
-    text["Difference"] = [
-        "" if row == first else number_text(difference, 0, signed=True, unproven=not proven)
-        for row, difference, proven in table[["difference", "proven"]].itertuples()
-    ]
+    same_demand = len({run.summary["verdict"]["demand"] for run in done.runs if run.summary}) <= 1
+    if same_demand:
+        text["Difference"] = [
+            "" if row == first else number_text(difference, 0, signed=True, unproven=not proven)
+            for row, difference, proven in table[["difference", "proven"]].itertuples()
+        ]
     print_table(text.rename_axis([key.replace(".", ".\n") for key in done.keys]))
     period = "present values" if any("myopic" in (run.summary or ()) for run in done.runs) else "per year"
-    if first is not None:
+    if not same_demand:
+        out.print(f"Costs are {period}. The runs serve different demands, or on different days, so are not ranked.")
+    elif first is not None:
         out.print(f"Costs are {period}, and differences are from the first plan. {UNPROVEN_NOTE}")
     batches.finish(done, folder)
 

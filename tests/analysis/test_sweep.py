@@ -247,3 +247,21 @@ def test_the_command_keeps_a_quoted_comma_and_markup(case, tmp_path):
 )
 def test_the_commands_exit_status(case, arguments, exit_code):
     assert run_gsep("sweep", case, "--workers", 1, "--vary", *arguments).exit_code == exit_code
+
+
+def test_the_command_gives_no_differences_between_demands(case):
+    (case / "scenarios.csv").write_text("scenario,probability\nbase,1\n")
+    run = run_gsep("sweep", case, "--vary", "scenarios.demand_scale=1,2", "--workers", 1)
+    assert "6,000" in run.stdout
+    assert "+3,000" not in run.stdout
+    assert "different demands" in " ".join(run.stdout.split())
+
+
+@pytest.mark.parametrize("name", ["dear_fuel_and_plant", "x" * 90])
+def test_a_table_too_wide_for_the_terminal_keeps_each_figure_whole(case, monkeypatch, name):
+    monkeypatch.setattr("gsep.cli.console.out._width", 80)
+    vary = ["--vary", f"{FUEL}:{PRICE}=2:1,4000000:1000", "--names", f"cheap,{name}"]
+    text = run_gsep("sweep", case, *vary, "--workers", 1).stdout
+    assert (text.count("4,001,000,000"), text.count("+4,000,997,000"), text.count("optimal")) == (2, 1, 2)
+    assert "…" not in text
+    assert max(map(len, text.splitlines())) <= 80
