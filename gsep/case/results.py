@@ -25,7 +25,7 @@ from gsep.case.own_blocks import OwnBlocks
 from gsep.case.problems import ProblemLog
 from gsep.case.reading import read_case, read_pathway
 from gsep.case.source import read_table_file
-from gsep.case.tables.columns import field_of, read_columns
+from gsep.case.tables.columns import field_of, holds_words, read_columns
 from gsep.case.tables.numbers import NumberColumn
 from gsep.case.tables.table import Expected
 from gsep.case.writing import write_case_files
@@ -202,9 +202,8 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
         columns[name] = NumberColumn(position, "", exponent)
     if "name" not in columns or len(columns) < len(table.names):
         raise InputError(table.problem(None, None, "It needs a column `name`, and none twice.", "Mend its header."))
-    if "kind" not in columns:  # nor can it be from a plan, so a column without a digit is one of notes
-        has_digits = {name: any(map(str.isdigit, "".join(table.texts(at.position)))) for name, at in columns.items()}
-        columns = {name: at for name, at in columns.items() if name in _CAPACITY_COLUMNS or has_digits[name]}
+    if "kind" not in columns:  # nor can it be from a plan, so a column of words is one of notes
+        columns = {name: at for name, at in columns.items() if name in _CAPACITY_COLUMNS or not holds_words(table, at)}
     specs = {name: _CAPACITY_COLUMNS.get(name, Spec(float, "")) for name in columns}
     values = pd.DataFrame(read_columns(table, columns, specs, log), columns=list(columns), dtype=object)
     log.raise_errors()
@@ -212,7 +211,7 @@ def read_capacity(source: str | os.PathLike[str]) -> pd.DataFrame:
     blank = 0.0 if "kind" in specs else math.nan
     blanks = {name: "" if spec.kind is str else blank for name, spec in specs.items()} | {"built_mw": 0.0}
     capacity = values.fillna(blanks).astype({name: spec.kind for name, spec in specs.items()}).set_index("name")
-    capacity.attrs["file"] = str(path)
+    capacity.attrs = {"file": str(path), "doubts": log.warnings}
     return capacity
 
 

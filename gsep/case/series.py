@@ -15,7 +15,7 @@ from gsep.case.keys import KEY_WORDS, Keys, key_columns, read_keys
 from gsep.case.names import name_in
 from gsep.case.problems import ProblemLog, quoted
 from gsep.case.source import Source, read_table
-from gsep.case.tables.columns import log_blanks, log_cells
+from gsep.case.tables.columns import holds_words, log_blanks, log_cells
 from gsep.case.tables.numbers import NumberColumn, read_numbers
 from gsep.case.tables.table import Expected, Table, header_word
 from gsep.case.tables.units import exponent_of
@@ -104,7 +104,7 @@ def _of_buses(
         log.errors.append(table.problem(None, None, text, f"{suggest(name[:100], buses)} Or add it to {where}."))
     unknown = [name for name in columns if name not in known and name not in settings.columns]
     lacking = [bus for bus in buses if bus not in columns and bus not in apart]
-    numeric = [name for name in unknown if not _holds_words(table, columns[name])]
+    numeric = [name for name in unknown if not holds_words(table, columns[name])]
     is_published = bool(keys and keys.clock and keys.clock.convention.is_published)
     found = {name: column for name, column in columns.items() if name in known}
     header = {name: table.names[column.position] for name, column in columns.items()}
@@ -189,7 +189,7 @@ def read_named_series(source: Source, used: Mapping[str, str], log: ProblemLog, 
             line = source.files.of(part).column_line(min(set(used) - set(columns) or used), ignored[-1])
             cure = f"To read one under another name, add to case.toml a line such as: {line}"
             log.warnings.append(table.problem(None, None, f"No cell names {listed(ignored)}, which is ignored.", cure))
-    if notes := [name for name, column in columns.items() if name not in used and _holds_words(table, column)]:
+    if notes := [name for name, column in columns.items() if name not in used and holds_words(table, column)]:
         text = f"{listed(notes)} holds no number, and is ignored."
         log.warnings.append(table.problem(None, None, text, "Delete the column."))
         columns = {name: column for name, column in columns.items() if name not in notes}
@@ -291,11 +291,6 @@ def _match(
             repeats.append((position, name or header))
     log.add_each(repeats, lambda at: table.problem(None, at[0], f"{quoted(at[1])} has two columns.", "Keep one."))
     return columns
-
-
-def _holds_words(table: Table, column: NumberColumn) -> bool:
-    """Whether a column is one of notes: none of its cells starts as a number does."""
-    return not any(re.match(r"\W*\d", text) for text in set(table.texts(column.position)))
 
 
 def _holds_factors(table: Table, column: NumberColumn) -> bool:

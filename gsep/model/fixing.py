@@ -24,7 +24,7 @@ def with_units(capacity: pd.DataFrame, units: pd.DataFrame | None, investment: f
     """A capacity table, followed by the units that its plan sized one by one. It notes what that plan paid a year."""
     parts = [] if units is None else [units.set_index("unit").select_dtypes("number").assign(kind=UNIT)]
     table = pd.concat([capacity, *parts])
-    table.attrs = {"investment": investment, "file": capacity.attrs.get("file")}
+    table.attrs = {**capacity.attrs, "investment": investment}
     return table
 
 
@@ -150,9 +150,16 @@ class Given:
 
         `assets` are pairs of kind and name, and `decided` pairs of a decision and an asset that has a choice in it.
         """
-        if not self._is_by_hand:
+        doubts = self.capacity.attrs.get("doubts", [])  # about how its file was read, which may explain a misfit
+        try:
+            if self._is_by_hand:
+                return [*map(str, doubts), *self._check_by_hand(assets, decided)]
             self._check_assets(assets)
-            return []
+        except InputError as error:
+            raise InputError(*error.problems, *doubts) from None
+        return list(map(str, doubts))
+
+    def _check_by_hand(self, assets: set[tuple[str, str]], decided: Sequence[tuple[str, str]]) -> list[str]:
         names, kinds = self._rows.index.get_level_values(1), Counter(name for _, name in assets)
         columns = list(dict.fromkeys(["built_mw", "built_mwh", "retired_mw", *(name for name, _ in decided)]))
         problems = [

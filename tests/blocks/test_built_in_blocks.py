@@ -125,7 +125,7 @@ def test_the_price_of_inertia_and_the_warning_that_it_is_free():
         "inertia_price_per_mws_h": 1.2,
     }
     assert plan.summary["frequency"] == pytest.approx(expected)
-    assert any("'B' comes free" in text for text in plan.warnings)
+    assert any("'B' comes free, because it counts" in text for text in plan.warnings)
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def fixed(planner, folder, table):
 
 
 def test_name_and_built_mw_are_enough_and_what_is_assumed_is_told(planner, tmp_path):
-    summary = json.loads(fixed(planner, tmp_path, "Name,Built (MW),Note\ngas,4,agreed\nbat,3,\n").stdout)
+    summary = json.loads(fixed(planner, tmp_path, "Name,Built (MW),Note\ngas,4,agreed in phase 2\nbat,3,\n").stdout)
     assert summary["cost"]["total"] == pytest.approx(7 * 1000 + 6 * 500 + 100 * (4 * 2 + 6 * 50))
     assert "lacks 'sun', 'old', so nothing is built or retired" in " ".join(summary["warnings"])
     assert "no built_mwh for 'bat'" in " ".join(summary["warnings"])
@@ -56,3 +56,18 @@ def test_an_error_names_the_file_and_the_column(planner, tmp_path, table, said):
     run = fixed(planner, tmp_path, table)
     assert run.exit_code == 2
     assert f"mine.csv, {said}" in " ".join(run.stderr.split())
+
+
+@pytest.mark.parametrize("flag", ["--fix", "--at-least"])
+def test_doubts_about_how_it_was_read_are_told(planner, tmp_path, flag):
+    gsep.write_case(planner, tmp_path / "case")
+    (tmp_path / "mine.csv").write_text("name,built_mw,note\ngas,4,Bełchatów\nsun,1\n", encoding="cp1250")
+    summary = json.loads(run_gsep("solve", tmp_path / "case", flag, tmp_path / "mine.csv", "--json").stdout)
+    assert "taken as Windows-1252, in which it has 'Be³chatów'" in " ".join(summary["warnings"])
+    assert "row 3: This row has 2 cells" in " ".join(summary["warnings"])
+
+
+def test_a_name_that_is_garbled_is_an_error_that_names_the_encoding(planner, tmp_path):
+    gsep.write_case(planner, tmp_path / "case")
+    (tmp_path / "mine.csv").write_text("name,built_mw\nBełchatów,4\n", encoding="cp1250")
+    assert "Windows-1252" in run_gsep("solve", tmp_path / "case", "--fix", tmp_path / "mine.csv").stderr

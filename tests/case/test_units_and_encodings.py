@@ -22,6 +22,7 @@ def plant(header, cell):
         ("co2_per_mwh", "700 kg/MWh", "co2_per_mwh", 0.7),
         ("Min output (MW)", 50, "min_output", 0.25),
         ("Minimum output (kW)", 50_000, "min_output", 0.25),
+        ("Min output (‰)", 0.5, "min_output", 0.0005),
         ("Min output (%)", 25, "min_output", 0.25),
         ("Start cost ($/start)", 5000, "start_cost_per_mw", 25),
         ("Start-up cost (k€ per start)", 5, "start_cost_per_mw", 25),

@@ -9,6 +9,7 @@ import re
 import typer
 
 import gsep
+from gsep.case.file_settings import FileSettings
 from gsep.case.layout import LAYOUT, has_section, settings_specs
 from gsep.case.years import YEARS_LAYOUT
 from gsep.cli import app
@@ -50,6 +51,10 @@ def fields_page():
     sections = {name: kind for name, kind in LAYOUT.kinds.items() if has_section(kind)}
     for section, kind in {"economics": gsep.Economics, **sections}.items():
         yield f"### [{section}]\n\nIn code: `gsep.{kind.__name__}`.\n\n{field_table(settings_specs(kind))}"
+    keys = ", ".join(f"`{each.name}`" for each in dataclasses.fields(FileSettings) if each.name != "table")
+    yield "### [files.TABLE]"
+    yield f"These add no block, but say [how to read a table](case-format.md#published-files): {keys}."
+    yield "`files.encoding` serves every table that has none of its own."
     for name, held in LAYOUT.tables.items():
         in_code = "" if held.record_type is str else f"In code: `gsep.{held.record_type.__name__}`.\n\n"
         yield f"## {name}.csv\n\n{in_code}{field_table(LAYOUT.columns_of(name))}"

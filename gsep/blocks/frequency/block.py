@@ -128,7 +128,8 @@ class FrequencyBlock(Block):
             raise InputError(Problem("Frequency limits need inertia.", "Give generators an inertia_s, such as 5."))
         if free := [key for each in m.find(Inertia) for key in chosen(each.keys, each.free)]:
             m.warn(
-                f"The inertia of {listed(free)} comes free, because they count as always online. "
+                f"The inertia of {listed(free)} comes free, because {'it counts' if len(free) == 1 else 'they count'} "
+                "as always online. "
                 "With [commitment] and a min_output or a no-load cost, only what runs gives inertia."
             )
         spinning = self._spinning(m)

@@ -47,7 +47,7 @@ def _scaled_field(header: str, specs: Mapping[str, Spec]) -> tuple[str, Scale] |
         is_like = spec.kind in (int, float) and plain.startswith(squashed(name)[:1])
         if is_like and (scale := header_scale(header, name, spec.unit)):
             return name, scale
-        if plain == squashed(name) and "%" not in header:
+        if plain == squashed(name) and not set("%‰") & set(header):
             return name, Scale()
     return None
 
@@ -97,6 +97,11 @@ def log_cells(table: Table, positions: list[int], faulty: np.ndarray, text: str,
         return table.problem(index, position, text.format(quoted(table.cells[index, position])), cure)
 
     log.add_each(np.flatnonzero(faulty), describe)
+
+
+def holds_words(table: Table, column: NumberColumn) -> bool:
+    """Whether a column is one of notes: none of its cells starts as a number does."""
+    return not any(re.match(r"\W*\d", text) for text in set(table.texts(column.position)))
 
 
 def log_blanks(table: Table, positions: list[int], cure: str, log: ProblemLog) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-_WORD = re.compile(r"[^\W_]+|[%/$€£¥¢]")
+_WORD = re.compile(r"[^\W_]+|[%‰/$€£¥¢]")
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _MONEY = {"money", "usd", "eur", "euro", "gbp", "chf", "cad", "aud", "nzd", "jpy", "cny", *"$€£¥"}
 _HUNDREDTH = Fraction(1, 100)
@@ -26,6 +26,7 @@ _UNITS: dict[str, tuple[str, Fraction | int]] = {
     **{f"{prefix}{name}": ("money", _PREFIXES[prefix]) for prefix in ("", "k", "m") for name in _MONEY},
     **dict.fromkeys(("c", "ct", "cent", "cents", "¢", "p", "pence"), ("money", _HUNDREDTH)),
     **dict.fromkeys(("%", "pct", "percent"), ("share", _HUNDREDTH)),
+    "‰": ("share", Fraction(1, 1000)),
     **dict.fromkeys(("fraction", "pu"), ("share", 1)),
     **dict.fromkeys(("t", "tonne", "tonnes"), ("t", 1)),
     **{"kt": ("t", 1000), "kg": ("t", Fraction(1, 1000)), "g": ("t", Fraction(1, 10**6))},
