@@ -60,7 +60,7 @@ class Scenario(Checked):
 
 @dataclass(frozen=True)
 class Horizon:
-    """The target year: every day in every scenario. Steps run by scenario, then by day, then by hour.
+    """A planning year: every day in every scenario. Steps run by scenario, then by day, then by hour.
 
     The `calendar` gives days with weights an order, for levels that carry from date to date.
     """

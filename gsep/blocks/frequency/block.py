@@ -72,7 +72,7 @@ class FrequencyBlock(Block):
 
     In each part of the network that an event leaves short of L, with the inertia H and the responses R that are left:
 
-        rate of change    H ≥ L × f0 / (2 × max_rocof_hz_per_s)
+        RoCoF             H ≥ L × f0 / (2 × max_rocof_hz_per_s)
         nadir N           L × t − Σ R × energy(t) ≤ 2 × H × N / f0 at every time t,    Σ R ≥ L
 
     Each response ramps up linearly after its delay, and what has no droop counts for at most L. There is no damping.
