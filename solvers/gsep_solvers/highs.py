@@ -63,7 +63,9 @@ class Highs:
             status = self._run()
         # A warm start can end in doubt, or call a feasible LP infeasible; and presolve cannot tell that from unbounded.
         for options in ({"solver": "choose"}, {"presolve": "off"}, {"presolve": "choose", "solver": "ipm"}):
-            if status not in conclusive:
+            # Presolve also finds conflicts that are not there, among bounds as small as its tolerance.
+            is_presolves = highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kInfeasible
+            if status not in conclusive or (options == {"presolve": "off"} and is_presolves and not is_believed):
                 highs.clearSolver()
                 self._set(dual_simplex_cost_perturbation_multiplier=1.0, simplex_scale_strategy=_SCALED, **options)
                 status, conclusive = self._run(), _CONCLUSIVE

@@ -158,3 +158,14 @@ def test_a_nearly_whole_number_hides_no_machine(name):
     compiled = compile_problem(on, [x == 20, x <= 1e9 * on, x >= 40 * on, on >= 0], {x.id: 0, on.id: 1}, 2)
     columns = Columns(compiled.cost, np.zeros(2), np.array([INF, 1]), np.array([False, True]))
     assert not LazySolver(SolverSettings(name), columns, compiled.rows).solve(Limits(1e-6)).has_point
+
+
+def test_a_bound_as_small_as_the_tolerance_is_not_infeasible(name):
+    """The levels of a store of 1e-7 MWh. All zeros keep every row, yet HiGHS's presolve finds a conflict."""
+    equal = [{2: 1, 3: -1, 16: 1}, *({n: 1, n + 1: -1, 15: 1} for n in range(3, 11)), {15: -1, 18: 1}]
+    at_most = [{0: -1, 1: 1}, {0: -1, 10: 1}, {0: -1, 12: 1}, {12: -1, 13: 1}, {0: -1, 14: 1, 17: 1}]
+    at_most += [{0: -1, 14: 1, 18: 1}, {13: -1, 17: -1}, {13: -0.55, 18: -0.55, 19: 1}]
+    matrix = [[row.get(n, 0) for n in range(20)] for row in equal + at_most]
+    tiny = program([3e-4] + [0] * 19, [1e-7] + [INF] * 19, matrix, [0] * 10 + [-INF] * 8, [0] * 18)
+    tiny.lower[15:19] = -INF
+    assert open_solver(name, tiny).solve().status is Status.OPTIMAL
