@@ -22,6 +22,7 @@ from gsep.selection import block_of, blocks_of, buses_of, tables_of
 
 LARGEST_UNIT_MW = 2000  # no machine that has been built is larger
 _STIFFEST_DROOP = 0.002
+_SEASONAL_HOURS = 168
 _MOST_CO2_T_PER_MWH = 5  # the worst lignite emits less than a third of it
 _BTU_PER_KWH = (4000, 30_000)  # the heat rates of all thermal plants lie between these
 # Prices above these were probably given per MW. They grow with unserved_cost, which shows how small the currency is.
@@ -200,6 +201,14 @@ def _about_shape(planner: Planner, assets: dict[str, list[Any]]) -> Iterator[Dou
         "candidate_charge_mw",
         "There is an investment_per_charge_kw but no candidate_charge_mw for {}, so no charging can be built.",
         "Give the most that may be built, or inf.",
+    )
+    yield from _among(
+        "storage",
+        assets["storage"] if len(planner.horizon.days) > 1 else (),
+        lambda store: not store.long_term and 0 < _SEASONAL_HOURS * store.existing_mw < store.existing_mwh,
+        "long_term",
+        "{} holds more than a week of its output, but starts every day afresh.",
+        "To carry its level from date to date, set long_term to true.",
     )
     spellings: dict[str, dict[str, Any]] = defaultdict(dict)
     for generator in assets["generators"]:

@@ -49,11 +49,29 @@ def doubts_about_years(planners: Mapping[int, Planner], spans: Sequence[int]) ->
     assets = [asset for table in _ASSETS for asset in records_of(planner.blocks, table)]
     if names := [each.name for each in assets if each.online_year is not None and each.online_year > last]:
         yield f"The online_year of {listed(names, 4)} is after {last}, the last planning year, so it is in none."
+    dated = [each for each in assets if each.retirement_year is not None and _gone(each) != each]
+    if names := [a.name for a in dated if not any((a.online_year or 0) <= y < a.retirement_year for y in planners)]:
+        yield f"What exists of {listed(names, 4)} is in no planning year, by its retirement_year and online_year."
+    for (year, earlier), (later, following) in itertools.pairwise(planners.items()):
+        before, after = _places(earlier), _places(following)
+        if names := [name for (table, name), buses in after.items() if before.get((table, name), buses) != buses]:
+            yield (
+                f"{listed(names, 4)} is at other buses in {later} than in {year}, and all of it moves at no cost. "
+                "Give each site a row of its own."
+            )
     if names := [each.name for each in assets if each.retirement_year is not None and _gone(each) == each]:
         yield (
             f"Nothing of {listed(names, 4)} exists, so its retirement_year has no effect. What is built stands for its "
             "lifetime_years; to end building, set max_build_mw to 0 in years.csv."
         )
+
+
+def _places(planner: Planner) -> dict[tuple[str, str], set[str]]:
+    return {
+        (table, each.name): {each.from_bus, each.to_bus} if isinstance(each, Line) else {each.bus}
+        for table in _ASSETS
+        for each in records_of(planner.blocks, table)
+    }
 
 
 def _with_assets(planner: Planner, change: Callable[[Any], Any]) -> Planner:

@@ -52,6 +52,7 @@ LINK = "name,from_bus,to_bus,capacity_mw,controllable\nHVDC,north,south,1000,tru
         ),
         ({"generators": "name,bus\n"}, "There is no generator."),
         ({"storage": "name,bus,existing_mw\nS,north,10\n"}, "so it can shift no energy"),
+        ({"storage": "name,bus,existing_mw,existing_mwh\nS,north,10,9000\n"}, "but starts every day afresh"),
         ({"batteries": "name,bus\n"}, "batteries.csv: It is not read. If it is meant to count"),
         ({"generators": "name,bus,p_nom\nA,north,1\n"}, "column p_nom: This column is unknown, and is ignored. If it"),
         (OUTAGES | {"generators": TRIPPING.replace("0.05", "0.05%")}, "column droop: The droop of 'A' is below 0.2%"),

@@ -168,3 +168,17 @@ def test_a_years_cost_holds_earlier_builds_at_their_own_price():
     plan = solved(gsep.Pathway({2030: with_price(0.1), 2040: limited}))
     assert built(plan, "new") == pytest.approx([8, 10])
     assert plan.plans[2040].cost.total == pytest.approx(44)
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "said"),
+    [
+        ({"retirement_year": 35}, {"retirement_year": 35}, "What exists of 'old' is in no planning year"),
+        (*[{"online_year": 2035, "retirement_year": 2040}] * 2, "What exists of 'old' is in no planning year"),
+        ({}, {"bus": "b"}, "'old' is at other buses in 2040 than in 2030"),
+    ],
+)
+def test_a_plant_that_is_in_no_year_or_moves_is_a_warning(first, later, said):
+    pathway = gsep.Pathway({2030: year([1], [unit("old", 5, **first)]), 2040: year([1], [unit("old", 5, **later)])})
+    (warning,) = pathway.warnings
+    assert said in warning
