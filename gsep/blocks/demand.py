@@ -23,6 +23,8 @@ from gsep.modelling import (
     readable,
 )
 
+_NEGLIGIBLE_SHARE = 1e-6  # of demand: Benders leaves such shed where it blends two plans
+
 
 @dataclass(frozen=True, eq=False)
 class DemandBlock(Block):
@@ -66,10 +68,12 @@ class DemandBlock(Block):
         m.table("unserved", unserved, over=buses, shared=True)
 
     def summarise(self, plan: Plan) -> Findings | None:
-        if self is not min(blocks_of(plan.planner.blocks, "demand"), key=lambda block: block.name):
+        blocks, steps = blocks_of(plan.planner.blocks, "demand"), plan.planner.horizon.steps
+        if self is not min(blocks, key=lambda block: block.name):
             return None  # all demand blocks share one table
-        shed_mw, weight = plan.unserved.to_numpy().sum(axis=1), plan.planner.horizon.steps.weight
-        short = shed_mw > NEGLIGIBLE_MW
+        shed_mw, weight = plan.unserved.to_numpy().sum(axis=1), steps.weight
+        demand_mw = sum(block.scaled_mw(steps).clip(min=0).sum(axis=1) for block in blocks)
+        short = shed_mw > np.maximum(NEGLIGIBLE_MW, _NEGLIGIBLE_SHARE * demand_mw)
         mwh, hours = float(weight[short] @ shed_mw[short]), float(weight[short].sum())
         warning = f"The schedule leaves {readable(mwh)} MWh of demand unserved, in {readable(hours)} hours a year."
         return Findings(figures={"unserved_mwh": mwh, "loss_of_load_hours": hours}, warnings=[warning] if mwh else [])
