@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+import pandas as pd
 
 from gsep.modelling import (
     Block,
@@ -132,6 +133,11 @@ class StorageBlock(Block):
                 f"hour {hour} of scenario {scenario}: {listed(chosen(self._names, at_once.any(axis=0)))}. A linear "
                 "model does that where energy is worth nothing or less. A marginal_cost on the store discourages it."
             )
+        if dry := self._unfillable(plan, built):
+            warnings.append(
+                f"Nothing can fill {listed(dry)}: there is neither charging capacity nor inflow. The energy that it "
+                "holds comes free, and would be gone after one use. Give it some existing_charge_mw to refill it."
+            )
         figures = {
             "built_storage_mw": float(built["built_mw"].sum()),
             "built_storage_mwh": float(built["built_mwh"].sum()),
@@ -141,6 +147,14 @@ class StorageBlock(Block):
         if fed := [store.name for store in self.stores if store.inflow_mw]:
             figures["spill_mwh"] = float(plan.planner.horizon.steps.weight @ plan.tables["spill"][fed].sum(axis=1))
         return Findings(figures=figures, warnings=warnings)
+
+    def _unfillable(self, plan: Plan, built: pd.DataFrame) -> list[str]:
+        """The stores that are built and hold energy, though none can get into them."""
+        built_mw = built.reindex(columns=["built_charge_mw"]).fillna(0.0).to_numpy().ravel()
+        cannot_charge = column(self.stores, "existing_charge_mw", 0) + built_mw < _NOTICEABLE_MW
+        is_closed = np.array([store.charges_apart and not store.inflow_mw for store in self.stores])
+        holds = np.minimum(plan.storage_level[self._names].max(), built["built_mwh"]).to_numpy() > _NOTICEABLE_MW
+        return list(chosen(self._names, cannot_charge & is_closed & holds))
 
     def _build(self, m: Model) -> tuple[Term, Term]:
         """Decide what is built, and return power and energy capacity."""

@@ -237,3 +237,21 @@ def test_integer_commitment_needs_units_of_a_real_size(candidate_mw):
     planner = system([10], [unit("A", candidate_mw=candidate_mw, min_output=0.5)], gsep.CommitmentBlock(mode="integer"))
     with pytest.raises(gsep.InputError, match="needs the size of 'A'"):
         planner.solve()
+
+
+@pytest.mark.parametrize(("short_mw", "hours"), [(5e-5, 0), (5e-4, 8760)])
+def test_a_millionth_of_demand_is_no_lost_load(short_mw, hours):
+    plan = system([100 + short_mw], [unit("gas", 100, 10)], weight=8760).solve()
+    assert (plan.summary["loss_of_load_hours"], "scheduled shed" in plan.verdict.doubts) == (hours, bool(hours))
+    assert gsep.verify(plan).ok
+
+
+@pytest.mark.parametrize(("charging_mw", "count"), [(0, 1), (1, 0)])
+def test_a_store_that_nothing_can_fill_is_a_warning(charging_mw, count):
+    """It holds the reserve with a level that it is given, since it never runs and so ends where it began."""
+    sizes = {"candidate_mw": 9, "investment_per_kw": 0.001, "investment_per_kwh": 0.001}
+    store = gsep.Store("tank", "a", existing_charge_mw=charging_mw, **sizes)
+    reserve = gsep.ReserveBlock([gsep.Reserve("spin", mw=5, providers="storage")])
+    plan = system([10], [unit("gas", 10, 10)], gsep.StorageBlock([store]), reserve).solve()
+    assert plan.capacity.loc["tank", "built_mwh"] == pytest.approx(5)
+    assert sum("Nothing can fill 'tank'" in each for each in plan.warnings) == count
