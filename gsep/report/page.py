@@ -48,12 +48,12 @@ def write_report(
     path = Path(out)
     _check_destination(path)
     sources = {label: _read(each, blocks) for label, each in _labelled(source).items()}
-    if path.suffix.lower() == ".xlsx":
-        whole = _workbook(list(sources.values()), title)
-    else:
-        name, content = _content(sources)
-        whole = document(title or name, content).encode(errors="replace")
-    with replacing_file(path) as staging:
+    with replacing_file(path) as staging:  # a workbook is made by way of files, and so may meet a full disk too
+        if path.suffix.lower() == ".xlsx":
+            whole = _workbook(list(sources.values()), title)
+        else:
+            name, content = _content(sources)
+            whole = document(title or name, content).encode(errors="replace")
         staging.write_bytes(whole)
         _check_destination(path)  # a large report takes a while
     return path

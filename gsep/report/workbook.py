@@ -14,6 +14,7 @@ import openpyxl
 import pandas as pd
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
+from openpyxl.writer.excel import ExcelWriter
 
 from gsep.analysis.verification import Verification
 from gsep.pathway_plan import PathwayPlan
@@ -56,7 +57,9 @@ def workbook_of(plan: PathwayPlan, audit: Verification, title: str) -> bytes:
             texts = (number(cell.value) if isinstance(cell.value, float) else str(cell.value) for cell in column)
             sheet.column_dimensions[column[0].column_letter].width = min(_WIDEST_COLUMN, 4 + max(map(len, texts)))
     archive = io.BytesIO()
-    workbook.save(archive)
+    # Workbook.save leaves its archive open if it fails, which then fails again as Python exits.
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
+        ExcelWriter(workbook, zipped).write_data()
     return archive.getvalue()
 
 

@@ -160,3 +160,22 @@ def test_a_reader_between_the_renames_does_not_cost_the_new_result():
     with mock.patch.object(Path, "rename", watched):
         gsep.write_result(plan, "res")
     assert (list(Path().iterdir()), Path("res").stat().st_ino != earlier) == ([Path("res")], True)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize(
+    "command",
+    ["report planned --out years.xlsx", "sweep years --vary generators.marginal_cost=1 --out swept --workers 1"],
+)
+def test_a_full_disk_keeps_an_earlier_workbook_or_sweep(command):
+    gas = gsep.GeneratorBlock([gsep.Generator("gas", "a", existing_mw=10)])
+    year = gsep.Planner(gsep.Horizon([gsep.Day("all", 8760, steps=1)]), [gsep.DemandBlock({"a": [5]}), gas])
+    gsep.write_case(pathway := gsep.Pathway({2030: year}), "years")
+    gsep.write_result(pathway.solve(workers=1), "planned")
+    assert run_gsep(*command.split()).exit_code == 0
+    before = files()
+    with files_of_at_most(200):
+        run = run_gsep(*command.split())
+        gc.collect()
+    assert (run.exit_code, files()) == (2, before)
+    assert "could not be written" in run.stderr

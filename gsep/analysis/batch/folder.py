@@ -51,12 +51,9 @@ def _table_digests(kind: type[Runs], folder: Path) -> dict[str, str]:
 def write_batch(batch: Runs, folder: Path, *, with_tables: bool) -> None:
     """Write the index. The tables of an earlier batch go, since they would pass for this one's."""
     tables = batch._tables_by_file() if with_tables else {}
-    for name in batch._FILES:
-        if name in tables:
-            with replacing_file(folder / name) as path:
-                write_table(tables[name], path)
-        elif (folder / name).is_file():
-            (folder / name).unlink()
+    for name, table in tables.items():
+        with replacing_file(folder / name) as path:
+            write_table(table, path)
     runs = [
         {
             "labels": {key: str(value) if value == math.inf else value for key, value in run.labels.items()},
@@ -73,10 +70,13 @@ def write_batch(batch: Runs, folder: Path, *, with_tables: bool) -> None:
         "interrupted": batch.interrupted,
         "warnings": batch.warnings,
         "runs": runs,
-        "sha256": _table_digests(type(batch), folder),
+        "sha256": {name: digest for name, digest in _table_digests(type(batch), folder).items() if name in tables},
     }
     with replacing_file(_index_path(type(batch), folder)) as path:
         path.write_text(json.dumps(index, indent=1, default=str) + "\n", encoding="utf-8")
+        for name in batch._FILES:  # only now, so that a full disk leaves them
+            if name not in tables and (folder / name).is_file():
+                (folder / name).unlink()
 
 
 def read_batch(kind: type[Kind], folder: Path) -> Kind:
