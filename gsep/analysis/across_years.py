@@ -15,6 +15,7 @@ from gsep.analysis.verification.yearly import firm_mw, renewable_mw
 from gsep.blocks.policy import PolicyBlock, year_peak_mw
 from gsep.pathway_plan import VINTAGES, PathwayPlan
 from gsep.plan import Plan
+from gsep.reliability.doubts import uncounted_blocks
 from gsep.selection import blocks_of
 
 _KEYS = ["kind", "name"]
@@ -32,7 +33,7 @@ def tables_of(pathway: PathwayPlan) -> dict[str, pd.DataFrame]:
         "costs": costs.assign(present_value=pd.Series(dict(pathway.cost))),
         "builds": _builds(pathway),
         "capacity_mw": _by_year(pathway, "technology", (each["capacity_mw"] for each in plants)),
-        "energy_mwh": _by_year(pathway, "technology", (each["energy_mwh"] for each in plants)),
+        "energy_mwh": _by_year(pathway, "technology", (each["energy_mwh"].dropna() for each in plants)),
         "fuel_units": _by_year(pathway, "fuel", (plan.figures.get("fuel_units", {}) for plan in plans.values())),
     }
 
@@ -58,7 +59,7 @@ def _figures(plan: Plan) -> dict[str, Any]:
     screened = {key: value for each in plan.verdict.findings for worst in each.worst for key, value in worst.items()}
     frequency, limits = plan.figures.get("frequency", {}), blocks_of(plan.planner.blocks, "frequency")
     measured, standards = plan.figures.get("adequacy", {}), blocks_of(plan.planner.blocks, "adequacy")
-    bracket = {} if measured else lole_range(plan) or {}
+    bracket = {} if measured or uncounted_blocks(plan.planner, plan) else lole_range(plan) or {}
 
     def worst(name: str) -> float:
         figure = frequency.get(f"worst_{name}", screened.get(name, math.nan))
@@ -97,11 +98,14 @@ def _given(blocks: Iterable[Any], setting: str) -> list[float]:
 
 
 def _plants(plan: Plan) -> pd.DataFrame:
-    """By technology. A store's energy is what it gives less what it takes."""
-    plants = plan.capacity[plan.capacity["kind"].isin(["generator", "storage"])]
-    mwh = plan.planner.horizon.steps.weight @ plan.dispatch.reindex(columns=plants.index, fill_value=0.0).to_numpy()
-    table = pd.DataFrame({"capacity_mw": plants.eval("existing_mw + built_mw - retired_mw"), "energy_mwh": mwh})
-    return table.groupby(plants["technology"].where(plants["technology"] != "", plants["kind"]), sort=False).sum()
+    """By technology. A store's energy is what it gives less what it takes. That of a user's asset is not known."""
+    is_ours = plan.capacity["kind"].isin(["generator", "storage"]).to_numpy()
+    table = plan.capacity.reset_index().assign(capacity_mw=lambda t: t.eval("existing_mw + built_mw - retired_mw"))
+    mwh = plan.planner.horizon.steps.weight @ plan.dispatch.reindex(columns=table["name"], fill_value=0.0).to_numpy()
+    table["energy_mwh"] = np.where(is_ours, mwh, np.nan)
+    table = table[is_ours | (table["kind"] != "line") & (table["capacity_mw"] > _NEGLIGIBLE)]
+    groups = table["technology"].where(table["technology"] != "", table["kind"])
+    return table[["capacity_mw", "energy_mwh"]].groupby(groups, sort=False).sum(min_count=1)
 
 
 def _builds(pathway: PathwayPlan) -> pd.DataFrame:

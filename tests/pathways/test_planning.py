@@ -107,6 +107,23 @@ def test_a_users_capacity_keeps_its_price_and_wears_out(tmp_path):
     assert [each.find(Engines)[0].fee for each in again.pathway.planners.values()] == [7, 3, 1]
 
 
+class Hired(gsep.Block):
+    def declare(self, m):
+        size = m.capacity("built_mw", upper=100)
+        m.inject("a", size * m.steps.align([1]))
+        m.annual_cost("investment", size)
+
+
+def test_the_tables_show_a_users_megawatts_and_no_lost_load_that_ignores_them():
+    coal = gsep.GeneratorBlock([gsep.Generator("coal", "a", existing_mw=6, outage_rate=0.1, repair_hours=5)])
+    short = gsep.Planner(gsep.Horizon([gsep.Day("all", 8760, steps=1)]), [gsep.DemandBlock({"a": [10]}), coal])
+    assert gsep.Pathway({2030: short}).solve().tables["years"]["most_lole_hours"].tolist() == pytest.approx([8760])
+    tables = solved(gsep.Pathway({2030: short.adding(Hired())})).tables
+    assert tables["capacity_mw"]["2030"].tolist() == pytest.approx([6, 4])
+    assert "hired" not in tables["energy_mwh"].index
+    assert tables["years"]["most_lole_hours"].isna().all()
+
+
 def test_the_budget_has_a_price_in_each_years_money():
     def with_budget(clean):
         units = [unit("coal", 100, 10, co2_per_mwh=1), unit("clean", 100, clean)]
