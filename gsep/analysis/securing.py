@@ -151,7 +151,15 @@ def secure(case: Planner | Plan, *, fleet: Plan | pd.DataFrame | None = None, **
     check_type(case, Planner)
     if taken := options.keys() & {"fix", "at_least"}:
         raise InputError(Problem(f"secure takes no {taken.pop()}.", "Give the capacities to start from as `fleet`."))
-    case, notes = _with_line_limits(case), list[str]()
+    found = _secure(_with_line_limits(case), fleet, options)
+    if isinstance(fleet, Plan) and "pathway" in fleet.figures and case.name == fleet.planner.name:
+        note = "The year is tested apart from its pathway: a CO2 budget and max_build_mw do not hold, and all that is "
+        return replace(found, notes=(*found.notes, note + "built has this year's prices."))
+    return found
+
+
+def _secure(case: Planner, fleet: Plan | pd.DataFrame | None, options: dict[str, Any]) -> Security:
+    notes = list[str]()
     tested = _test(case, fleet, notes, options)
     if tested.secure is None:
         raise InputError(NOTHING_TRIPS)
