@@ -20,6 +20,13 @@ def number(value: float | None) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def beyond(value: float, limit: float) -> str:
+    """A figure above its limit, with the digits that it takes to see that."""
+    if number(value) != number(limit) or value <= limit:
+        return number(value)
+    return f"{value:,.{max(1, -math.floor(math.log10(value - limit)))}f}"
+
+
 def with_error(value: float, error: float) -> str:
     """A figure, and its standard error if it has one."""
     return f"{number(value)} ± {number(float(f'{error:.2g}'))}" if error > 0 else number(value)

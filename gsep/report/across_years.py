@@ -53,7 +53,7 @@ _CHANGES = {
     f"{change}_{unit.lower()}": f"{change.capitalize()}, {unit}"
     for unit in ("MW", "MWh")
     for change in ("built", "committed", "retired")
-}
+} | {"built_charge_mw": "Built charging, MW"}
 _SITE = {"year": "Year", "name": "Asset", "technology": "Technology", "bus": "Bus"}
 
 
@@ -90,7 +90,8 @@ def _costs(plan: PathwayPlan, years: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_use(table: pd.DataFrame) -> pd.DataFrame:
-    return table[(table.abs() > 1e-4).any(axis=1)].rename_axis("Technology")
+    table = table.mask(table.abs() <= (1e-7 * table.abs().sum()).clip(lower=1e-4), 0.0)
+    return table[table.any(axis=1)].rename_axis("Technology")
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:

@@ -107,3 +107,18 @@ def test_a_pathway_is_tested_by_year(tmp_path):
     runs = [run_gsep("secure", tmp_path / "result", *year) for year in ([], ["--year", 2030], ["--year", 2035])]
     assert [run.exit_code for run in runs] == [2, 0, 1]
     assert "2030 or 2035 with --year" in runs[0].stderr
+    assert all("CO2 budget and max_build_mw do not hold" in " ".join(run.stdout.split()) for run in runs[1:])
+
+
+def test_a_line_that_is_not_online_yet_is_no_untested_outage():
+    lines = [line("one", capacity_mw=60, **RARELY), line("two", capacity_mw=60, online_year=2035, **RARELY)]
+    planner = system({"b": [40]}, [A, B], gsep.NetworkBlock(["a", "b"], lines), OUTAGES)
+    findings = gsep.Pathway({2030: planner}).solve().plans[2030].verdict.findings
+    (found,) = (each for each in findings if each.topic == "line outages")
+    assert found.text.startswith("those of 1 line are among")
+
+
+def test_a_slight_overload_shows_in_the_verdict():
+    lines = [line("one", capacity_mw=60, **RARELY), line("two", capacity_mw=60, **RARELY)]
+    plan = system({"b": [60.02]}, [A], gsep.NetworkBlock(["a", "b"], lines)).solve()
+    assert "leaves 60.02 MW on line two, against its 60 MW" in str(plan.verdict)

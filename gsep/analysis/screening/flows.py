@@ -14,7 +14,7 @@ from gsep.analysis.readback.states import States, batches
 from gsep.analysis.screening.evidence import MOST_PLACES, Evidence
 from gsep.analysis.screening.island_flows import IslandFlows
 from gsep.verdict import Finding
-from gsep.wording import counted, number
+from gsep.wording import beyond, counted, number
 
 _TOPIC = "line flows after an outage"
 _MOST_CELLS = 4e8  # a few seconds. It counts work and not time, so that a plan always gets the same verdict
@@ -51,8 +51,8 @@ def after_outages(evidence: Evidence) -> Iterator[Finding]:
     text = "the outages that were screened overload no line."
     if worst:
         places = (
-            f"line {each['line']} would carry {number(each['flow_mw'])} MW against its {number(each['limit_mw'])} MW "
-            f"on losing {each['unit']} ({each['when']})"
+            f"line {each['line']} would carry {beyond(each['flow_mw'], each['limit_mw'])} MW "
+            f"against its {number(each['limit_mw'])} MW on losing {each['unit']} ({each['when']})"
             for each in worst
         )
         text = (

@@ -15,7 +15,7 @@ from gsep.analysis.readback.events import own_trip, parts_of
 from gsep.analysis.readback.grid import Grid
 from gsep.analysis.screening.evidence import MOST_PLACES, Evidence
 from gsep.verdict import Finding
-from gsep.wording import counted, number
+from gsep.wording import beyond, counted, number
 
 _TOPIC = "line outages"
 _MOST_CELLS = 1e8  # steps × lines × lines: a second or two. It counts work and not time, as the screen of flows does
@@ -34,7 +34,8 @@ def line_outages(evidence: Evidence) -> Iterator[Finding]:
         text = f"those of {counted(int(has_rate.sum()), 'line')} are among the outages tested"
         text += f", and {shedding:,} of them can shed load." if shedding else ", and none sheds load."
         yield Finding(_TOPIC, True, "fails" if shedding else "holds", text)
-    if (others := np.flatnonzero(~(has_rate & is_tested))).size and (is_tested or has_rate.any()):
+    is_absent = lines.is_link & ~lines.rating_mw.any(axis=0) & ~lines.reverse_mw.any(axis=0)  # as before it is online
+    if (others := np.flatnonzero(~(has_rate & is_tested) & ~is_absent)).size and (is_tested or has_rate.any()):
         yield _screen(evidence, others, "Give lines an outage_rate" if is_tested else "Add [contingency]")
 
 
@@ -66,8 +67,8 @@ def _words(place: dict[str, Any]) -> str:
     if "shed_mw" in place:
         return f"losing line {place['lost_line']} sheds {number(place['shed_mw'])} MW ({place['when']})"
     return (
-        f"losing line {place['lost_line']} leaves {number(place['flow_mw'])} MW on line {place['line']}, "
-        f"against its {number(place['limit_mw'])} MW ({place['when']})"
+        f"losing line {place['lost_line']} leaves {beyond(place['flow_mw'], place['limit_mw'])} MW "
+        f"on line {place['line']}, against its {number(place['limit_mw'])} MW ({place['when']})"
     )
 
 
