@@ -37,7 +37,7 @@ def test_at_least_retires_no_more_than_the_plan_did():
         (lambda table: table.rename(index={"new": "nwe"}), "'new'"),
         (lambda table: table.drop(index="old"), "'old'"),
         (lambda table: table.assign(built_mw=[0, 101]), "allows 0 to 100"),
-        (lambda table: table.drop(columns="kind"), "kind"),
+        (lambda table: table.drop(columns="built_mw"), "built_mw"),
     ],
 )
 def test_capacities_that_do_not_match_are_an_error(change, words):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gsep
+from gsep.modelling import Fleet
 from tests.systems import Standby, block, system, unit
 
 WAYS = [{"solver": solver, "method": method} for solver in ("highs", "scip") for method in ("direct", "benders")]
@@ -170,7 +171,8 @@ def test_a_faulty_block_is_named(hook, write, words):
 
 
 def test_two_amendments_of_one_field_are_an_error():
-    planner = system([10], [unit("A", 100, min_output=0.1)], gsep.CommitmentBlock(), gsep.CommitmentBlock(name="again"))
+    again = block("revise", name="again")(lambda m: m.amend(m.find(Fleet)[0], floor_mw=0))
+    planner = system([10], [unit("A", 100, min_output=0.1)], gsep.CommitmentBlock(), again)
     with pytest.raises(gsep.InputError, match=r"'commitment'.*as 'again' does"):
         planner.solve()
 

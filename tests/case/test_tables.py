@@ -71,7 +71,7 @@ def test_each_spelling_gives_the_same_generators(tmp_path, spelling):
         (CLEAN.replace("1200", "50%"), 2, "'50%' is not a number"),
         (CLEAN.replace("1200", "12 MWh"), 2, "Write a plain number in MW"),
         (CLEAN.replace("1200", "1.2.3"), 2, "'1.2.3' is not a number"),
-        (CLEAN.replace("10.5", "10k$"), 2, "'10k$' is not a number"),
+        (CLEAN.replace("10.5", "10k$"), 2, "'10k$', which is not a number"),
         (CLEAN.replace("true", "maybe"), 2, "neither true nor false"),
         (CLEAN.replace("B,", "#REF!,"), 3, "a spreadsheet's error"),
         (CLEAN.replace("true", '"true'), 2, "unclosed quote"),
