@@ -70,7 +70,7 @@ def chart(page, caption):
 
 def test_every_chart_is_drawn_and_has_room_on_a_phone(page):
     charts = shown_charts(page)
-    assert len(charts) == 3 + 15  # the comparison's, and all of `Plots`
+    assert len(charts) == 2 + 17  # the comparison's, unranked as the demands differ, and all of `Plots` but `levels`
     assert [each["caption"] for each in charts if not each["marks"]] == []
     assert [each for each in charts if each["plot"]["width"] < 160 or each["plot"]["height"] < 30] == []
     assert next(each for each in charts if each["caption"].startswith("Dispatch"))["plot"]["height"] > 150
@@ -91,8 +91,8 @@ def test_names_stay_text(page):
     ("caption", "mark", "names"),
     [
         ("Dispatch", ".point", [plans.TECHNOLOGY, f"{plans.DAY}, 00:00–06:00"]),
-        ("Shed, by the unit", ".trace:last-child .point", [plans.UNIT, plans.TECHNOLOGY]),
-        ("Frequency after the loss", "image", [plans.UNIT]),
+        ("Shed, by what trips", ".trace:last-child .point", [plans.UNIT, plans.TECHNOLOGY]),
+        ("Frequency after each outage", "image", [plans.UNIT]),
         ("The network", ".scatterlayer .trace:nth-last-child(2) .point", [plans.LINE]),
     ],
 )
@@ -114,7 +114,7 @@ def test_menus_draw_what_they_show(page):
 
     page.locator("select").first.select_option("small")
     wait_until_drawn(page)
-    assert [each["marks"] > 0 for each in shown_charts(page)] == [True] * (3 + 6)
+    assert [each["marks"] > 0 for each in shown_charts(page)] == [True] * (2 + 6)
     page.locator("select").first.select_option(index=0)
     page.locator("#plan-1-part-3 select").select_option(index=0)
     wait_until_drawn(page)
