@@ -113,7 +113,7 @@ def _between_convolutions(plan: Plan, found: Any) -> Finding:
     if others := uncounted_blocks(plan.planner, plan):
         text += f". It leaves out {series(others)}"
     fails = found["has_every_date"] and not others and found["least_hours"] > _USUAL_HOURS
-    text += ". Measure it with `gsep adequacy`, and plan for it with [adequacy]."
+    text += ". Measure it with gsep adequacy, and plan for it with [adequacy]."
     return Finding(TOPIC, False, "fails" if fails else "unknown", text)
 
 
