@@ -7,8 +7,11 @@ import openpyxl
 import pytest
 
 import gsep
+from gsep.report.across_years import SITES, headed_tables
+from gsep.report.pathway import audits_of
 from tests.pathways.cases import SMALL, SMALL_COST, case
 from tests.support import run_gsep
+from tests.systems import system, unit
 
 NAME = "=1+1 <b>"
 
@@ -152,11 +155,8 @@ def test_a_new_pathway_is_sound_and_can_be_reduced(tmp_path):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_charging_has_a_heading_and_an_unbuilt_store_no_arithmetic_on_inf():
-    from gsep.report.across_years import SITES, headed_tables
-    from tests.systems import system, unit
-
     tank = gsep.Store("tank", "a", existing_mw=9, existing_mwh=9, candidate_charge_mw=9, investment_per_charge_kw=0.001)
     stores = gsep.StorageBlock([tank, gsep.Store("dear", "a", candidate_mw=9, investment_per_kw=9)])
     plan = gsep.Pathway({2030: system([0, 8], [unit("base", 5, 1), unit("peak", 9, 50)], stores)}).solve()
     assert headed_tables(plan)[SITES]["Built charging, MW"].tolist() == pytest.approx([3])
-    assert gsep.verify(plan).ok
+    assert audits_of(plan)[0].ok

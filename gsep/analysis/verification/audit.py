@@ -97,14 +97,15 @@ def verify(plan: Plan | PathwayPlan, *, line_seconds: float = 30.0) -> Verificat
         raise InputError(
             Problem(f"line_seconds cannot be {line_seconds:g}.", "Give a number that is at least 0, or inf.")
         )
+    if isinstance(plan, PathwayPlan):
+        return audit_years(plan, line_seconds)[0]
     with np.errstate(over="ignore", invalid="ignore"):  # absurd figures become inf or NaN, and so a fault
-        if isinstance(plan, PathwayPlan):
-            return audit_years(plan, line_seconds)[0]
         audit = _audit(System(plan), line_seconds)
     alone = "This is one year of a pathway. What earlier years built, and at what price, is taken as given."
     return replace(audit, notes=(*audit.notes, alone)) if "pathway" in plan.figures else audit
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def audit_years(whole: PathwayPlan, line_seconds: float) -> tuple[Verification, dict[int, Verification]]:
     """That of the whole pathway, and those of its years."""
     systems = {year: System(plan) for year, plan in whole.plans.items()}

@@ -117,8 +117,7 @@ def _check_builds(assets: _Assets, added: Mapping[str, np.ndarray], log: Log) ->
     log.equal("whole units", mw, whole_mw, *assets.axes, only=unit_mw > 0)
     exact, shortest, longest = map(assets.field, _DURATIONS)
     for sign, hours in ((1, np.fmax(exact, shortest)), (-1, np.fmin(exact, longest))):
-        excess_mwh = sign * (np.nan_to_num(hours, posinf=0) * mw - mwh)
-        log.check("storage duration", excess_mwh, *assets.axes, unit="MWh", only=np.isfinite(hours))
+        log.check("storage duration", sign * (hours * mw - mwh), *assets.axes, unit="MWh", only=np.isfinite(hours))
 
 
 def _check_what_exists(assets: _Assets, log: Log) -> None:
