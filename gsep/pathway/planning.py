@@ -72,7 +72,12 @@ class Planning:
             run = Run(limits, gap, progress and _prefixed(progress, prefix))
             link = self.chain.link(self.standing, planned, years, left_tonnes)
             recipes = [_in_pathway(self.recipes[year], block) for year, block in zip(planned, link.blocks, strict=True)]
-            method, status = solving.solve(LinkedRecipes(recipes, link.weights, link), options, run)
+            try:
+                method, status = solving.solve(LinkedRecipes(recipes, link.weights, link), options, run)
+            except SolveError as error:  # a block's review gave up, and cannot say in which year
+                if error.status != "infeasible":
+                    raise
+                raise self._first_without_a_plan(planned, options, run)[0] or error from None
             if not run.best or status is Status.UNBOUNDED:
                 raise self._failure(planned, link, options, run, status)
             if limits.stop.is_set() and planned.stop < count:
@@ -156,15 +161,9 @@ class Planning:
             bound = error.bound if len(planned) == len(self.years) else None
             return SolveError(error.status, error.message, bound=bound, interrupted=error.interrupted)
         run.report("looking for the conflict")
-        are_feasible = True
-        for year in planned:
-            alone = Run(run.limits, 0.5, None)
-            if (
-                outcome := solving.solve(self.recipes[year], replace(options, resume=None), alone)[1]
-            ) is Status.INFEASIBLE:
-                error = failure_of(self.recipes[year], options.solver, alone, outcome)
-                return SolveError("infeasible", f"{self.years[year]} has no plan. {error.message}", error.conflict)
-            are_feasible &= bool(alone.best)
+        of_one_year, are_feasible = self._first_without_a_plan(planned, options, run)
+        if of_one_year:
+            return of_one_year
         lines = sorted(link.texts, key=lambda text: "still stands" in text)
         if math.isfinite(link.budget_tonnes):
             lines.insert(0, f"policy: {CO2_BUDGET} leaves {readable(link.budget_tonnes)} t")
@@ -174,6 +173,24 @@ class Planning:
         else:
             text = "The pathway is infeasible" + ", though each year has a plan on its own" * are_feasible + "."
         return SolveError("infeasible", f"{text} The conflict involves some of these:", tuple(lines))
+
+    def _first_without_a_plan(
+        self, planned: range, options: solving.Options, run: Run
+    ) -> tuple[SolveError | None, bool]:
+        """The failure of the first year that is infeasible even alone, and whether each was seen to have a plan."""
+        are_feasible = True
+        for year in planned:
+            alone = Run(run.limits, 0.5, None)
+            try:
+                if solving.solve(self.recipes[year], replace(options, resume=None), alone)[1] is Status.INFEASIBLE:
+                    raise failure_of(self.recipes[year], options.solver, alone, Status.INFEASIBLE)
+            except SolveError as error:
+                if error.status != "infeasible":
+                    raise
+                text = f"{self.years[year]} has no plan. {error.message}"
+                return SolveError("infeasible", text, error.conflict), False
+            are_feasible &= bool(alone.best)
+        return None, are_feasible
 
 
 def _in_pathway(recipe: Recipe, block: YearBlock) -> Recipe:

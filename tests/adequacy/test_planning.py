@@ -156,3 +156,13 @@ def test_the_verdict_does_not_vouch_for_energy_that_the_measure_takes_for_grante
     dam = gsep.Store("dam", "a", existing_mw=20, existing_mwh=100, existing_charge_mw=0, inflow_mw=1)
     found = finding(planned(gsep.StorageBlock([dam])))
     assert (found.outcome, "takes dam to start the year full" in found.text) == ("unscreened", True)
+
+
+@pytest.mark.parametrize("myopic", [False, True])
+def test_a_pathway_names_the_year_that_cannot_meet_the_standard(myopic):
+    def with_demand(mw):
+        row = unit("old", 120, 10, units=2, outage_rate=0.001, repair_hours=24)
+        return system([mw], [row], gsep.AdequacyBlock(max_unserved_mwh=999, years=4), weight=365, step_hours=24)
+
+    with pytest.raises(gsep.SolveError, match=r"2040 has no plan\. The standard of adequacy cannot be met"):
+        gsep.Pathway({2030: with_demand(50), 2040: with_demand(130)}).solve(myopic=myopic, workers=1)
