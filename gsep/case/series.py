@@ -299,5 +299,6 @@ def _holds_factors(table: Table, column: NumberColumn) -> bool:
 
 
 def _read_values(table: Table, columns: Sequence[NumberColumn], log: ProblemLog) -> np.ndarray:
-    log_blanks(table, [column.position for column in columns], "Give its number: a gap is never taken for 0.", log)
+    cure = "Give its number: a gap is never taken for 0."
+    log_blanks(table, [column.position for column in columns], cure, log, are_numbers=True)
     return read_numbers(table, columns, log)

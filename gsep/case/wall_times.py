@@ -59,7 +59,7 @@ def read_wall_times(
     if _INTERVAL.fullmatch(texts[0][:200]):
         texts = [found[1] if (found := _INTERVAL.fullmatch(text[:200])) else text for text in texts]
         convention = replace(convention, marks_ends=False, is_published=True)
-    labelled = {text: found for text in set(texts) if not text[-1:].isdigit() and (found := _LABEL.fullmatch(text))}
+    labelled = {text: found for text in set(texts) if not text[-1].isdigit() and (found := _LABEL.fullmatch(text))}
     plain = [labelled[text][1] if text in labelled else text for text in texts] if labelled else texts
     if (stamps := _read(table, position, plain, convention, log)) is None:
         return None

@@ -73,6 +73,7 @@ def test_each_spelling_gives_the_same_generators(tmp_path, spelling):
         (CLEAN.replace("1200", "1.2.3"), 2, "'1.2.3' is not a number"),
         (CLEAN.replace("10.5", "10k$"), 2, "'10k$', which is not a number"),
         (CLEAN.replace("true", "maybe"), 2, "neither true nor false"),
+        (CLEAN.replace("B,", "\u200b,"), 3, "It is blank"),
         (CLEAN.replace("B,", "#REF!,"), 3, "a spreadsheet's error"),
         (CLEAN.replace("true", '"true'), 2, "unclosed quote"),
         (CLEAN.replace("marginal_cost", "marginal cost ($/MMBtu)"), 1, "cannot convert this unit"),

@@ -104,8 +104,12 @@ def holds_words(table: Table, column: NumberColumn) -> bool:
     return not any(re.match(r"\W*\d", text) for text in set(table.texts(column.position)))
 
 
-def log_blanks(table: Table, positions: list[int], cure: str, log: ProblemLog) -> None:
-    log_cells(table, positions, table.blank[:, positions], "It is blank.", cure, log)
+def log_blanks(table: Table, positions: list[int], cure: str, log: ProblemLog, *, are_numbers: bool = False) -> None:
+    """A name is blank too if none of it can be seen."""
+    blank = table.blank[:, positions]
+    for place, position in enumerate(() if are_numbers else positions):
+        blank[:, place] |= np.array([not text for text in table.texts(position)], dtype=bool)
+    log_cells(table, positions, blank, "It is blank.", cure, log)
 
 
 def _read_words(table: Table, position: int, kind: type, log: ProblemLog) -> list[Any]:
