@@ -4,13 +4,14 @@ python -m tests.benchmarks.against_pypsa CASE                     one case folde
 python -m tests.benchmarks.against_pypsa CASE --suite             CASE is isone8: every run of runs.py
 python -m tests.benchmarks.against_pypsa CASE --suite 'grid*' ... the runs of these names
 
-It prints a table in Markdown, and then how each run compares with what is asked of it.
+It prints a table in Markdown, and on standard error how each run compares with what is asked of it.
 """
 
 import argparse
 import fnmatch
 import math
 import numbers
+import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -74,7 +75,8 @@ class Table:
     def _measure(self, run, most_seconds=None, **options):
         bench = replace(self._bench, options=options, before=self.measured.get(run.over))
         describe = partial(facts_of, verify=self._arguments.verify and not options)
-        return measure(partial(prepared, self._case.name, run.name, bench), describe, most_seconds or run.most_seconds)
+        most_seconds = most_seconds or run.most_seconds or self._arguments.most_seconds
+        return measure(partial(prepared, self._case.name, run.name, bench), describe, most_seconds)
 
     def take(self, name):
         """Measure a run, unless that is done, after those that it is compared with."""
@@ -90,6 +92,7 @@ class Table:
             self.measured[name] = found = self._measure(run)
             faults = faults_of(run, found, self._print(run)) + self._faster_methods(run)
             self.remarks[name] = f"{found.cpu_seconds:.1f} CPU s; {'MISSED: ' + '; '.join(faults) if faults else 'ok'}"
+            print(f"{name}: {self.remarks[name]}", file=sys.stderr)
         return self.measured[name]
 
     def _faster_methods(self, run):
@@ -122,6 +125,7 @@ def main():
     parser.add_argument("--verify", action="store_true", help="check each plan, after it is timed")
     parser.add_argument("--methods", action="store_true", help="see if direct or benders is much faster than auto")
     parser.add_argument("--p", type=float, metavar="SECONDS", help="take this for P, and do not run PyPSA")
+    parser.add_argument("--most-seconds", type=float, help="give up a run after so long")
     parser.add_argument("--scratch", type=Path, metavar="FOLDER", help="keep the cases that are written here")
     arguments = parser.parse_args()
     names = ["plain", "case"] if arguments.suite is None else []
@@ -132,7 +136,6 @@ def main():
         table = Table(arguments, Path(scratch))
         print_heading("Run", "Seconds", "Ratio", "Peak GB", "Cost, millions", "Gap")
         found = [table.take(name) for name in names]
-    print("", *(f"{name}: {remark}" for name, remark in table.remarks.items()), sep="\n")
     theirs = table.measured["P"].facts.get("cost")
     if names[0] == "plain" and theirs and not math.isclose(found[0].facts["cost"], theirs, rel_tol=2e-5):
         raise SystemExit("The two optima differ.")

@@ -160,8 +160,8 @@ def rts_pathway(bench):
     return lambda: gsep.read_pathway(folder).solve(**{"gap": 1e-3} | bench.options)
 
 
-def on_two_workers(kill=False, days=365):
-    """Time isone8-year on a local cluster. One worker may be killed halfway, and Dask then starts another."""
+def on_two_workers(kill=False, days=120):
+    """Time days of isone8-year on a local cluster. One worker may be killed halfway, and Dask then starts another."""
 
     def prepare(bench):
         from distributed import Client, LocalCluster
@@ -248,7 +248,7 @@ RUNS = [
     Run("rts-pathway", "and over four planning years", rts_pathway, 8, over="rts-one-year"),
     Run("squares-cvxpy", "isone8 without outages and with quadratic costs, by CVXPY and Clarabel", squares_by_cvxpy),
     Run("squares", "and by gsep", solving(with_squares), 2, optimum=(2875.85, 2875.95), over="squares-cvxpy"),
-    Run("cluster", "isone8-year on two Dask workers", on_two_workers()),
+    Run("cluster", "120 days of isone8-year on two Dask workers", on_two_workers()),
     Run("cluster-killed", "and with one of them killed halfway", on_two_workers(kill=True), 1.5, over="cluster"),
 ]
 # fmt: on
