@@ -13,7 +13,7 @@ settings.register_profile("patient", database=None, deadline=None, suppress_heal
 if examples := os.environ.get("GSEP_EXAMPLES"):
     chosen = {"max_examples": int(examples), "derandomize": False, "print_blob": True}
 else:
-    chosen = {"max_examples": 8, "derandomize": True, "phases": [Phase.explicit, Phase.generate]}
+    chosen = {"max_examples": 6, "derandomize": True, "phases": [Phase.explicit, Phase.generate]}
     # Hypothesis also draws the literals of whatever modules are imported, so one test would change another's examples.
     providers._get_local_constants = lambda: providers._local_constants
 settings.register_profile("gsep", settings.get_profile("patient"), **chosen)

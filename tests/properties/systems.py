@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from hypothesis import assume, settings
 from hypothesis import strategies as st
 
 import gsep
@@ -27,6 +28,9 @@ IN_PIECES = {"days": [2, 3], "scenarios": 2, "longest_day": 3}
 def systems(draw, own=None, **features):
     """`own` says whether there are users' blocks; by default, now and then."""
     system = draw(parts(**features))
+    # One of these can take minutes, so only the long profile has them.
+    is_hard = system.has["commitment"] == "integer" and system.has["line_limits"] and system.has["outages"]
+    assume(not (is_hard and settings().derandomize))
     if draw(st.sampled_from([False, False, True])) if own is None else own:
         return replace(system, settings=system.settings + draw(own_blocks(system)))
     return system
