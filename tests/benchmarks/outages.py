@@ -11,7 +11,7 @@ import pandas as pd
 import gsep
 from gsep.case.importers.pypsa_network.library import quiet_pypsa
 
-MOST_FOR_PYPSA = 100  # an estimate of what it secures in ten minutes: six lines take it 24 CPU s
+MOST_FOR_PYPSA = 90  # about what it secures in ten minutes
 PREVENTIVE = gsep.ContingencyBlock(nominal_hz=50, unserved_cost=math.inf, surplus_cost=math.inf, storage_response=False)
 
 logging.getLogger("linopy").setLevel(logging.WARNING)
