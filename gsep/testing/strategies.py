@@ -337,7 +337,8 @@ def _store(pick: Pick, has: Features, name: str, bus: str) -> Store:
     if has["degradation"]:
         fields["cycle_life"] = pick(300, 20, 4000, None)
     if has["frequency"]:
-        fields["inertia_s"] = pick(0, 4)
+        # Synthetic inertia takes response, for which a store that exists may have too little energy.
+        fields["inertia_s"] = pick(0, 4) * (has["hard_limits"] or "existing_mw" not in fields)
     return Store(name, bus, **fields)
 
 
