@@ -53,7 +53,6 @@ class Highs:
         if self._is_milp:
             self._set(mip_rel_gap=self._limits.gap, mip_abs_gap=self._limits.gap)
         else:
-            # Near an optimum, perturbing the costs and then undoing that takes more pivots than it saves.
             self._set(solver="ipm" if is_large and not self._is_warm else "choose")
         is_believed = self._is_milp or self._limits.believes_infeasible
         status, conclusive = self._run(), _CONCLUSIVE if is_believed else (_Model.kOptimal, *_STOPPED)
@@ -67,7 +66,7 @@ class Highs:
             is_presolves = highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kInfeasible
             if status not in conclusive or (options == {"presolve": "off"} and is_presolves and not is_believed):
                 highs.clearSolver()
-                self._set(dual_simplex_cost_perturbation_multiplier=1.0, simplex_scale_strategy=_SCALED, **options)
+                self._set(simplex_scale_strategy=_SCALED, **options)
                 status, conclusive = self._run(), _CONCLUSIVE
         self._is_warm = True
         return self._solution(status)
