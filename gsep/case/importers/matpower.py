@@ -256,7 +256,10 @@ def _add_branches(draft: Draft, table: pd.DataFrame, base_mva: float) -> None:
             "capacity_mw": rating_mw,
             "phase_shift_mw": tidy(0.0 - branch.SHIFT * mw_per_degree),
         }
-        draft.limit_flow(row, *sorted((degrees - branch.SHIFT) * mw_per_degree for degrees in _angle_range(branch)))
+        least, most = _angle_range(branch)
+        if least > most:
+            notes.differ("MATPOWER allows no flow where ANGMIN is above ANGMAX; here the two change places", name)
+        draft.limit_flow(row, *sorted((degrees - branch.SHIFT) * mw_per_degree for degrees in (least, most)))
         if (emergency_mw := max(rating_mw, branch.RATE_C or branch.RATE_B)) > row["capacity_mw"]:
             row["emergency_mw"] = emergency_mw
         draft.lines.append(row)

@@ -3,6 +3,7 @@
 python -m tests.case.importers.random_networks FIRST LAST    tries those seeds, which takes seconds each
 """
 
+import contextlib
 import logging
 import math
 import sys
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import gsep
-from tests.case.importers.sources import least_cost, network
+from tests.case.importers.sources import NoOptimum, least_cost, network
 
 SIZES = {"Line": "s", "Transformer": "s", "Link": "p", "Generator": "p", "StorageUnit": "p", "Store": "e"}
 STEPS = 6
@@ -297,26 +298,31 @@ def compare(n, imported):
     return said
 
 
-def outcome(seed):
-    n = Maker(seed, periods=seed % 4 == 3, odd=16).n
+def outcome(n):
+    """What comes of a network's import, in words. They begin with FAULT if it is wrongly called exact, or crashes."""
     try:
         imported = gsep.from_pypsa(n)
         if not imported.exact:
-            imported.planner.solve(gap=1e-2, workers=1)
+            with contextlib.suppress(gsep.SolveError):
+                imported.planner.solve(gap=1e-2, workers=1)
             return f"not exact: {imported.differences}"
-        return f"exact, and back: {compare(n, imported)['differences'] or 'exact'}"
-    except Exception as error:
-        is_told = isinstance(error, gsep.InputError) or (isinstance(error, gsep.SolveError) and not imported.exact)
         try:
-            theirs = least_cost(n)
-        except Exception:
-            return f"PyPSA does not solve it; here {error!r}"
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return f"{'refused' if is_told else 'FAULT'}, where PyPSA has {theirs}: {error!r} at {place}"
+            least_cost(n)
+        except NoOptimum:
+            with contextlib.suppress(gsep.SolveError):
+                return f"FAULT: PyPSA has no optimum, and gsep has {imported.planner.solve(workers=1).cost.total}"
+            return "exact, and neither has an optimum"
+        except Exception as error:
+            return f"PyPSA itself fails: {error!r}"
+        return f"exact, and back: {compare(n, imported)['differences'] or 'exact'}"
+    except gsep.InputError as error:
+        return f"refused: {error}"
+    except Exception as error:
+        return f"FAULT: {error!r} at {traceback.extract_tb(error.__traceback__)[-1]}"
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    for number in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        print(number, " ".join(outcome(number).split())[:400], flush=True)
+    for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
+        print(seed, " ".join(outcome(Maker(seed, periods=seed % 4 == 3, odd=16).n).split())[:400], flush=True)

@@ -82,12 +82,17 @@ def pypsa_optimum(n, **options):
     return n.objective
 
 
+class NoOptimum(Exception):
+    pass
+
+
 def least_cost(n):
     """PyPSA's optimum, without the time that it takes to store the solution."""
     with warnings.catch_warnings(action="ignore"):
         model = n.optimize.create_model(include_objective_constant=True, multi_investment_periods=n.has_periods)
         _, condition = model.solve(io_api="direct", set_names=False, output_flag=False, mip_rel_gap=0, threads=1)
-    assert condition == "optimal"
+    if condition != "optimal":
+        raise NoOptimum(condition)
     return model.objective.value
 
 

@@ -102,6 +102,7 @@ def test_an_exact_import_has_matpowers_objective(tmp_path, case, hourly_cost):
         (("3 0 10 0 0", "3 0 10 99 0"), "constant cost"),
         (("3 0 10 0 0", "3 0.1 10 0 0"), "curved"),
         (("mpc.version", "mpc.if.lims = [1 0 5];\nmpc.version"), "if.lims"),
+        (("0 1 -360 360;", "0 1 30 -30;"), "change places"),
     ],
 )
 def test_what_changes_the_optimum_is_a_difference(tmp_path, change, words):

@@ -138,6 +138,7 @@ INEXACT = {
     "standing_loss varies": [("Store", "s", {"e_nom": 200, "standing_loss": [0, 0, 0.1, 0]})],
     "backwards": [*FAR, branch("Link", "ab", p_nom=9, p_min_pu=-1, efficiency=0.9)],
     "further bus": [*FAR, ("Bus", "c", {}), branch("Link", "ab", p_nom=9, bus2="c", efficiency2=-1)],
+    "differ in sign": [*FAR, branch("Line", "ab", x=1, s_nom=9, v_ang_max=-0.3)],
     "Link.delay": [*FAR, branch("Link", "ab", p_nom=9, delay=12)],
     "Shed is at most": [*LOOP, SHED],
     "may be spilt": [*LOOP, ("StorageUnit", "s", {"p_nom": 9, "state_of_charge_initial": 7})],

@@ -50,6 +50,8 @@ def _add_angles(branch: Component, row: Row, draft: Draft) -> None:
         branch.differ("A phase shift without a reactance is left out")
     is_limited = branch.serves and math.isfinite(widest) and branch.static.get("carrier", "AC") == "AC"
     if is_limited and (reactance := branch["x_pu_eff"]):
+        if widest / reactance < 0:
+            branch.differ("PyPSA allows no flow where v_ang_max and the reactance differ in sign; here the size counts")
         draft.limit_flow(row, *sorted((angle - shift) / reactance for angle in (-widest, widest)))
 
 
