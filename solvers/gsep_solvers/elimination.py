@@ -52,6 +52,7 @@ class Elimination:
         self.most_entries = _FEW_ENTRIES + _MOST_FILL * others.nnz  # beyond which the whole program is solved faster
         others.data[np.isin(others.indices, self.columns, kind="table")] = 0
         others.eliminate_zeros()
+        self.inputs = np.unique(others.indices)  # the columns that they depend on
 
     def solve(self, rhs: np.ndarray, transposed: bool = False) -> np.ndarray:
         """D⁻¹ rhs, or D⁻ᵀ rhs."""
@@ -106,7 +107,7 @@ def eliminate(columns: Columns, rows: Rows) -> Elimination | None:
     if wanted.size < LEAST_SIZE:
         return None
     matrix, equal = rows.matrix, np.flatnonzero((rows.kind == EQUAL) & (rows.group == EAGER))
-    key = _digest(matrix.data, matrix.indices, matrix.indptr, wanted, equal)
+    key = digest(matrix.data, matrix.indices, matrix.indptr, wanted, equal)
     if known := _eliminations.get(key):
         return known
     block = matrix[equal][:, wanted]
@@ -122,7 +123,7 @@ def eliminate(columns: Columns, rows: Rows) -> Elimination | None:
             slice(ends[label - 1] if label else 0, ends[label]) for ends in (row_ends, column_ends)
         )
         system = block[own_rows, own_columns]
-        if (kind := _digest(system.data, system.indices, system.indptr)) in refused:
+        if (kind := digest(system.data, system.indices, system.indptr)) in refused:
             continue
         if factor := _factors.get(kind) or _factorise(system):
             _factors[kind] = factor
@@ -152,7 +153,7 @@ def _factorise(system: sp.csr_array) -> _Factor | None:
     return _Factor(rows, lu) if np.abs(lu.solve(system[rows] @ probe) - probe).max() < _NEGLIGIBLE else None
 
 
-def _digest(*arrays: np.ndarray) -> bytes:
+def digest(*arrays: np.ndarray) -> bytes:
     digest = hashlib.sha256()
     for array in arrays:
         digest.update(str((array.dtype, array.shape)).encode())

@@ -21,6 +21,8 @@ _CONCLUSIVE = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, *_STOPPED
 _FEASIBLE_POINT, _DEVEX, _UNSCALED, _SCALED = 2, 1, 0, 2
 # Listening for Ctrl-C takes Python's lock at every pivot. Only large LPs are worth that among other threads.
 _MEDIUM_ROWS = 5_000
+_NUDGE = 3e-4  # a hundred-thousandth of a typical cost
+_FEWEST_TO_NUDGE = 8_000  # columns: with fewer, the last run without the nudges costs more than they save
 
 
 class Highs:
@@ -30,7 +32,8 @@ class Highs:
         self._given, self._most_seconds = set(settings.options), float(settings.options.get("time_limit", np.inf))
         self._is_milp, self._limits, self._is_listening, self._is_warm = program.has_integers, Limits(), False, False
         self._set(presolve="choose" if presolve else "off")
-        matrix = program.matrix
+        matrix, self._is_rough = program.matrix, False
+        self._cost, self._nudges = program.cost, _nudges(0, program.lower, program.upper)
         if not self._is_milp:
             # Steepest edge works its weights out anew after each change, which takes longer than most warm solves.
             self._set(simplex_dual_edge_weight_strategy=_DEVEX, simplex_scale_strategy=_UNSCALED)
@@ -43,7 +46,24 @@ class Highs:
             highs.setSolution(len(program.start), np.arange(len(program.start), dtype=np.int32), program.start)
 
     def solve(self, limits: Limits | None = None) -> Solution:
-        highs, self._limits = self._highs, limits or Limits()
+        self._break_ties(False)
+        return self._solve(limits or Limits())
+
+    def solve_roughly(self, limits: Limits) -> Solution:
+        """HiGHS breaks ties anew in each run, and so wanders among equal solutions. These nudges stay the same."""
+        self._break_ties(len(self._cost) >= _FEWEST_TO_NUDGE)
+        return self._solve(limits)
+
+    def _break_ties(self, wanted: bool) -> None:
+        if wanted != self._is_rough:
+            self._is_rough, count = wanted, len(self._cost)
+            cost = self._cost + wanted * self._nudges
+            _check(self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost))
+            # Without the nudges the point stays feasible, so the primal simplex method goes on from it.
+            self._set(dual_simplex_cost_perturbation_multiplier=float(not wanted), simplex_strategy=int(wanted))
+
+    def _solve(self, limits: Limits) -> Solution:
+        highs, self._limits = self._highs, limits
         if self._limits.reached:
             return Solution(Status.NO_POINT)
         is_large = highs.getNumRow() > LARGE_ROWS
@@ -97,6 +117,8 @@ class Highs:
         if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
             return Solution(Status.NO_POINT, bound=bound if status in _STOPPED else -np.inf)
         found = self._highs.getSolution()
+        if self._is_rough:
+            return Solution(Status.OPTIMAL if optimal else Status.FEASIBLE, cost, values=_array(found.col_value))
         duals = (_array(found.row_dual), _array(found.col_dual)) if optimal and not self._is_milp else ()
         return Solution(Status.OPTIMAL if optimal else Status.FEASIBLE, cost, bound, _array(found.col_value), *duals)
 
@@ -132,11 +154,19 @@ class Highs:
         _check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
 
     def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        nudges = _nudges(len(self._cost), lower, upper)
+        self._cost, self._nudges = np.append(self._cost, cost), np.append(self._nudges, nudges)
+        cost = cost + self._is_rough * nudges
         _check(self._highs.addCols(len(cost), cost, lower, upper, 0, *_arrays(sp.csr_array((len(cost), 1)))))
 
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
         self._scale_if_needed(matrix)
         _check(self._highs.addRows(len(lower), lower, upper, matrix.nnz, *_arrays(matrix)))
+
+    def delete(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        _check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+        _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
+        self._cost, self._nudges = np.delete(self._cost, columns), np.delete(self._nudges, columns)
 
     def write(self, path: Path, column_names: Sequence[str], row_names: Sequence[str]) -> None:
         """Write MPS or LP, as the file's ending says. Names must be unique, and legal in both."""
@@ -171,6 +201,12 @@ def _with_options(settings: SolverSettings) -> Any:
         highs.setOptionValue("output_flag", settings.log or "log_file" in settings.options)
         highs.setOptionValue("log_to_console", settings.log)
     return highs
+
+
+def _nudges(first: int, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Unlike costs for the columns from `first` on. Each leads to a bound, so none makes a program unbounded."""
+    sizes = _NUDGE * np.random.default_rng(0).uniform(1, 2, first + len(lower))[first:]
+    return np.asarray(sizes * np.where(lower > -np.inf, 1, np.where(upper < np.inf, -1, 0)))
 
 
 def _is_main_thread() -> bool:

@@ -24,8 +24,8 @@ class Loaded:
     def basis(self) -> Any:
         return self._lp.basis
 
-    def solve(self, limits: Limits) -> Solution:
-        return self._scale.up(self._lp.solve(limits))
+    def solve(self, limits: Limits, *, roughly: bool = False) -> Solution:
+        return self._scale.up(self._lp.solve_roughly(limits) if roughly else self._lp.solve(limits))
 
     def show(self, bounds: Bounds, row_bounds: Bounds) -> None:
         wanted, unit = [*bounds, *row_bounds], self._scale.amount
@@ -34,6 +34,11 @@ class Loaded:
             if (changed := np.flatnonzero((low != old_low) | (high != old_high))).size:
                 change(changed, low[changed] / unit, high[changed] / unit)
         self._shown = wanted
+
+    def keep(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        """Delete the columns and rows that these masks do not pick."""
+        self._lp.delete(np.flatnonzero(~columns), np.flatnonzero(~rows))
+        self._shown = [each[mask] for each, mask in zip(self._shown, (columns, columns, rows, rows), strict=True)]
 
     def add(self, cost: np.ndarray, bounds: Bounds, matrix: sp.csr_array, row_bounds: Bounds) -> None:
         """Add columns, and then rows."""

@@ -113,6 +113,11 @@ class LpSolver(Solver, Protocol):
 
     basis: Any
 
+    def solve_roughly(self, limits: Limits) -> Solution:
+        """It may break ties by small changes to the costs. The solution then has no bound and no duals."""
+
+    def delete(self, columns: np.ndarray, rows: np.ndarray) -> None: ...
+
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
 
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...

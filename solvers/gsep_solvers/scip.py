@@ -65,6 +65,8 @@ class ScipLp:
                 lp.setIntParam(_Parameter.FROMSCRATCH, 1)
         return Solution(Status.NO_POINT)
 
+    solve_roughly = solve
+
     @property
     def basis(self) -> Any:
         return tuple(np.array(each, dtype=np.int8) for each in self._lp.getBase())
@@ -88,6 +90,11 @@ class ScipLp:
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
         if len(lower):
             self._lp.addRows(_row_entries(matrix), self._clip(lower), self._clip(upper))
+
+    def delete(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        for which, delete in ((rows, self._lp.delRows), (columns, self._lp.delCols)):
+            for run in reversed(np.split(which, np.flatnonzero(np.diff(which) > 1) + 1) if which.size else []):
+                delete(int(run[0]), int(run[-1]))
 
     def _clip(self, values: np.ndarray) -> list[float]:
         return list(np.clip(values, -self._lp.infinity(), self._lp.infinity()).tolist())
