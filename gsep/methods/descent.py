@@ -17,6 +17,7 @@ from gsep.methods.run import Stopped
 from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 
 _LEAST_SHARE, _MOST_SHARE, _SHARE_STEP = 0.25, 0.7, 1.4  # measured: larger shares often fail, and slowly
+_LEAST_SHARE_WITH_LEVELS = 0.4  # such steps often fail by their misses, and still give good cuts
 _WELL_KEPT, _FULLY_KEPT = 0.6, 0.99  # of a promise
 _NEAR_GAP, _FINEST_GAP = 1e-2, 1e-7  # within the first the master's optimum may be tried, and within the second it is
 _FEW_VARIABLES = 30  # with many more, most stay at 0 and the master's optimum is far off, so steps are less bold
@@ -75,9 +76,10 @@ class Descent:
         self.most_promised = min(self.most_promised, size)
         centre = latest = _cheaper(best, start)
         tried = best  # the last centre that was mended
-        gap, idle, probes, kept, was_mended = math.inf, 0, 0, 0.0, False
+        gap, floor, idle, probes, kept, was_mended = math.inf, -math.inf, 0, 0, 0.0, False
         while idle < _MOST_IDLE_ITERATES:
-            lowest = self.master.solve(bounds, self.limits)
+            lowest = self._lowest(centre, floor, bounds)
+            floor = lowest.bound
             if lowest.status is not Status.UNBOUNDED and not lowest.has_point:
                 raise Stopped(lowest.status)
             if not lowest.has_point and best.cost < -_BOTTOMLESS * size:
@@ -110,6 +112,18 @@ class Descent:
             best = _cheaper(best, latest) if latest.is_feasible else best
             centre = _cheaper(best, _cheaper(centre, latest))
 
+    def _lowest(self, centre: Point, floor: float, bounds: Bounds) -> Solved:
+        """The master's optimum, or nearly that. The last was at the `floor`."""
+        fall, found = centre.cost - floor, None
+        if self.master.is_slow_for_simplex and _FINEST_GAP < relative_gap(centre.cost, floor) < math.inf:
+            found = self.master.solve_roughly(centre.values, fall, self.scale, bounds, self.limits)
+        return found or self.master.solve(bounds, self.limits)
+
+    def _reach(self, centre: Point, promise: float) -> np.ndarray:
+        """About how far each variable moves. Near an optimum the cost is about quadratic, hence the root."""
+        reach = np.minimum(self.scale, self._boldness * self.scale + np.abs(centre.values))
+        return np.asarray(reach * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5)
+
     def _mended(self, centre: Point, lowest: Solved) -> np.ndarray | None:
         """A point near the centre that is likely to miss nothing."""
         if not self.master.chains_days:
@@ -123,11 +137,9 @@ class Descent:
     def _step(self, centre: Point, lowest: Solved, bounds: Bounds, *, is_trusted: bool) -> np.ndarray:
         gap, furthest = centre.cost - lowest.bound, lowest.values[: len(centre.values)]
         if is_within(centre.cost, lowest, _NEAR_GAP * self._boldness if is_trusted else _FINEST_GAP):
-            return np.asarray(np.clip(furthest, *bounds))
+            return self.nearest(furthest, bounds) if self.master.is_slow_for_simplex else np.clip(furthest, *bounds)
         promise = min(self.share * gap, self.most_promised)
-        # Near an optimum the cost is about quadratic, so moves shrink with the root of the promise.
-        reach = np.minimum(self.scale, self._boldness * self.scale + np.abs(centre.values))
-        reach = reach * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5
+        reach = self._reach(centre, promise)
         depth = max(promise, min(_DEPTH * gap, self.most_promised)) if self.master.chains_days else promise
         found = self.master.within_level(centre.values, centre.cost - depth, reach, bounds, self.limits)
         if found is None and not lowest.has_point:
@@ -143,7 +155,8 @@ class Descent:
         if kept > _WELL_KEPT:
             self.share = min(self.share * _SHARE_STEP, _MOST_SHARE)
         elif kept < 0:
-            self.share = max(self.share / _SHARE_STEP, _LEAST_SHARE * self._boldness**0.25)
+            least = _LEAST_SHARE_WITH_LEVELS if self.master.chains_days else _LEAST_SHARE * self._boldness**0.25
+            self.share = max(self.share / _SHARE_STEP, least)
         self.most_promised = max(self.most_promised, (4 if kept > _WELL_KEPT else 1) * promised)
 
     def _first_feasible(self, start: Point, bounds: Bounds) -> Point:

@@ -15,13 +15,15 @@ from gsep.methods.partition import Duals
 from gsep.methods.subproblem import Answer
 from gsep_solvers import Bounds, Limits, Solved, SolverSettings
 from gsep_solvers.conic import AT_MOST, EAGER, EQUAL, Columns, Rows, widened
-from gsep_solvers.interior import nearest_point
+from gsep_solvers.interior import about_the_lowest, nearest_point
 from gsep_solvers.lazy import LazySolver
 
 _NEGLIGIBLE_SLOPE = 1e-9  # HiGHS would drop it anyway, but leave the cut off its iterate
 _MOST_SLACK_ROUNDS = 20  # a cut that has not counted for so long is dropped
 _HOLDS = 1e-8  # a tenth of the solvers' tolerance
 _DUST = 1e-4  # of a move's reach: an interior point comes no nearer to a bound
+_MOST_ENTRIES_FOR_SIMPLEX = 40_000  # where days hand on levels, each round moves the optimum by thousands of pivots
+_FAINT_DUAL = 1e-4  # of a subproblem's weight: an interior point leaves no dual at 0
 _SHARE_TO_DROP = 0.25  # of all rows: each drop costs a cold start
 # What is known of each row. The master's own rows have no subproblem.
 _ROW = np.dtype([("subproblem", int), ("is_on_cost", bool), ("slack_rounds", int), ("duals", object)])
@@ -135,7 +137,7 @@ class Master:
         if not lowest.has_point:
             return
         about, counts = self._about, np.zeros(len(self._about), dtype=bool)
-        counts[: len(lowest.row_duals)] = lowest.row_duals[: len(about)] != 0
+        counts[: len(lowest.row_duals)] = np.abs(lowest.row_duals[: len(about)]) > _FAINT_DUAL * self._money_unit
         for point in points:
             highest = self.estimates(point)[about["subproblem"]]
             counts |= self._heights(point) * self._money_unit >= highest
@@ -149,6 +151,39 @@ class Master:
         """Minimise the estimated cost."""
         self._solver = self._solver or LazySolver(self._settings, self._all_columns(), self._rows, self._linking.offset)
         return self._solver.solve(limits, bounds=self._all_bounds(bounds), relaxed=relaxed)
+
+    @property
+    def is_slow_for_simplex(self) -> bool:
+        return self.chains_days and self._rows.matrix.nnz > _MOST_ENTRIES_FOR_SIMPLEX
+
+    def solve_roughly(
+        self, centre: np.ndarray, fall: float, scale: np.ndarray, bounds: Bounds, limits: Limits
+    ) -> Solved | None:
+        """A point near the optimum, which lies about `fall` below the centre, and a true bound. None if that fails.
+
+        An interior point only says how to mix each subproblem's cuts. Any mix of cuts is a cut, so the small program
+        with one for each subproblem gives the bound, and its duals.
+        """
+        sizes, is_level = np.abs(centre), self._linking.is_handed
+        sizes[is_level] = sizes[is_level].max(initial=0)
+        rows, within, units = self._around(centre, fall, np.maximum(scale, sizes) / 10, bounds)
+        if not (found := about_the_lowest(rows, within, self._all_columns().cost * units / fall, limits)):
+            return None
+        cuts, others = np.flatnonzero(self._about["is_on_cost"]), np.flatnonzero(~self._about["is_on_cost"])
+        owner, weights, count = self._about["subproblem"][cuts], found[1][cuts].clip(min=1e-300), self.subproblem_count
+        mix = sp.csr_array((weights / np.bincount(owner, weights)[owner], (owner, cuts)), (count, len(rows)))
+        mixed = Rows.plain(mix @ self._rows.matrix, mix @ self._rows.rhs)
+        own = replace(self._rows[others], group=np.full(len(others), EAGER))
+        small = LazySolver(
+            self._settings, self._all_columns(), Rows.stacked([own, mixed], self._width), self._linking.offset
+        )
+        lowest = small.solve(limits, bounds=self._all_bounds(bounds), relaxed=True)
+        point = np.clip(centre + (units * found[0])[: len(centre)], *bounds)
+        if self.estimate(point) - lowest.bound > (self.estimate(centre) - lowest.bound) / 4 or not lowest.has_point:
+            return None
+        row_duals = lowest.row_duals[len(own) : len(own) + count] @ mix
+        row_duals[others] = lowest.row_duals[: len(own)]
+        return replace(lowest, values=point, row_duals=row_duals)
 
     def _all_columns(self) -> Columns:
         estimates = Columns.continuous(np.full(self.subproblem_count, self._money_unit), -np.inf)
@@ -166,26 +201,30 @@ class Master:
         A move counts in shares of its `reach`, and the more, the more that costs. Where days hand on levels, no such
         measure is apt, since a whole season's must move together. Any point well inside the level is then better.
         """
-        reach = np.where(reach > 0, reach, 1.0)
-        estimates, count = self.estimates(centre), self.subproblem_count
-        fall = self.cost_of(centre) + estimates.sum() - level
-        origin = np.append(centre, estimates / self._money_unit)
-        units = np.append(reach, np.full(count, abs(fall) / self._money_unit / count))
-        objective = Rows.plain(sp.csr_array(self._all_columns().cost[None, :]), np.array([-fall]))
-        rows = replace(self._rows, rhs=self._rows.rhs - self._rows.matrix @ origin)
-        rows = Rows.stacked([rows, objective], self._width)
-        rows = replace(rows, matrix=sp.csr_array(rows.matrix @ sp.diags_array(units)))
-        lower, upper = ((each - origin) / units for each in self._all_bounds(bounds))
+        fall = self.estimate(centre) - level
+        rows, within, units = self._around(centre, abs(fall), reach, bounds)
+        objective = Rows.plain(sp.csr_array((self._all_columns().cost * units)[None, :]), np.array([-fall]))
+        rows, reach = Rows.stacked([rows, objective], self._width), units[: len(centre)]
         money = np.abs(self.columns.cost) * reach
         weights = np.where(money > 0, money / (money.mean() or 1.0), 1.0)
         weights *= not self.chains_days
-        moves = nearest_point(rows, (lower, upper), np.append(weights, np.zeros(count)), limits)
+        moves = nearest_point(rows, within, np.append(weights, np.zeros(self.subproblem_count)), limits)
         if moves is None:
             return None
         point = np.clip(centre + reach * moves[: len(centre)], *bounds)
         clean = np.select([np.abs(point - each) < _DUST * reach for each in bounds], bounds, point)
         is_harmless = self.allows(clean) and self.estimate(clean) - level < abs(fall) / 10
         return np.asarray(clean if is_harmless else point)
+
+    def _around(
+        self, centre: np.ndarray, fall: float, reach: np.ndarray, bounds: Bounds
+    ) -> tuple[Rows, Bounds, np.ndarray]:
+        """The rows and the bounds on moves from a centre, and the units of these: the reach, and shares of a fall."""
+        origin, count = np.append(centre, self.estimates(centre) / self._money_unit), self.subproblem_count
+        units = np.append(np.where(reach > 0, reach, 1.0), np.full(count, fall / self._money_unit / count))
+        matrix, rhs = self._rows.matrix @ sp.diags_array(units), self._rows.rhs - self._rows.matrix @ origin
+        lower, upper = ((each - origin) / units for each in self._all_bounds(bounds))
+        return replace(self._rows, matrix=sp.csr_array(matrix), rhs=rhs), (lower, upper), units
 
     def nearest(self, point: np.ndarray, scale: np.ndarray, bounds: Bounds, limits: Limits) -> Solved:
         """The values nearest to a point that keep the master's own rows and its feasibility cuts."""

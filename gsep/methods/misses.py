@@ -19,7 +19,7 @@ from gsep.methods.linking import Linking
 from gsep.methods.subproblem import Answer
 
 _PRICE_OVER_COST = 1.5  # above 1, so that a day never gains by missing what could be built for the whole year
-_PRICE_OVER_WORTH = 3.0  # of what is handed on: far below that of shed, which makes steep cuts
+_PRICE_OVER_WORTH = 1.5  # of what is handed on: far below that of shed, which makes steep cuts
 _RAISE, _MOST_RAISES = 10.0, 4  # higher prices than that spoil the subproblems' numbers
 _MARGIN = 1.5  # just enough would be on the very edge, and seldom enough for all at once
 

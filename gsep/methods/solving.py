@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import os
 import signal
@@ -10,6 +11,8 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from gsep.errors import InputError, listed
 from gsep.methods.benders import Benders
@@ -59,7 +62,8 @@ def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[st
     if checkpoint and checkpoint.earlier and options.method == "direct":
         raise InputError("Only Benders can go on from an earlier search. Leave out the method, or do not resume.")
     options = replace(options, method="benders") if checkpoint and checkpoint.earlier else options
-    with _stopping_on_interrupt(run.limits.stop):
+    # BLAS gains nothing on these sizes, and its idle threads spin on the cores that the solvers need.
+    with _stopping_on_interrupt(run.limits.stop), _blas().limit(limits=1):
         try:
             outcome = _solve(model, options, run, checkpoint)
         except CannotSolve as error:
@@ -68,6 +72,11 @@ def solve(model: Recipe | LinkedRecipes, options: Options, run: Run) -> tuple[st
     if checkpoint and (run.is_within(run.gap) or outcome[1] in (Status.INFEASIBLE, Status.UNBOUNDED)):
         checkpoint.remove()
     return outcome
+
+
+@functools.cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _solve(model: LinkedRecipes, options: Options, run: Run, checkpoint: Checkpoint | None) -> tuple[str, Status]:
