@@ -93,6 +93,17 @@ def test_levels_between_days_need_no_second_solver(solver, calls):
 
 
 @SOLVERS
+def test_an_interior_point_gives_a_large_master_a_true_bound(solver, calls, monkeypatch):
+    monkeypatch.setattr(master, "_MOST_ENTRIES_FOR_SIMPLEX", 0)
+    rough, least = calls(master.Master, "solve_roughly"), 1200 + 300 * 5 + 300 * 60
+    planner = seasons([100] * 12, sunny_days=6, existing_mw=100, candidate_mwh=10_000, investment_per_kwh=0.005)
+    plan = planner.solve(method="benders", solver=solver)
+    assert (plan.method, plan.status, plan.cost.total) == ("benders", "optimal", pytest.approx(least, rel=1e-5))
+    assert 0.999 * least < max(found.bound for found in rough if found) <= least * (1 + 1e-9)
+    assert gsep.verify(plan).ok
+
+
+@SOLVERS
 def test_a_level_that_is_worth_far_more_than_at_first(solver, calls):
     # Gas fills the store's 50 MWh. The last day lacks 80, so there a stored MWh is worth as much as shed.
     planner = seasons([200] + [50] * 6 + [180], sunny_days=1, existing_mw=100, existing_mwh=50)

@@ -134,6 +134,8 @@ INEXACT = {
     "Ramps stop": [generator(p_nom=9, ramp_limit_down=0.1)],
     "go round each day": [generator(p_nom=9, committable=True, start_up_cost=1)],
     "need a p_nom_max": [generator(p_nom_extendable=True, p_nom_mod=5)],
+    "beyond p_nom_min or p_nom_max": [generator(p_nom_extendable=True, p_nom_max=5, p_nom_set=9)],
+    "max_hours below 0": [("StorageUnit", "s", {"p_nom": 9, "max_hours": -1})],
     "lowest level": [("Store", "s", {"e_nom": 200, "e_min_pu": 0.5})],
     "standing_loss varies": [("Store", "s", {"e_nom": 200, "standing_loss": [0, 0, 0.1, 0]})],
     "backwards": [*FAR, branch("Link", "ab", p_nom=9, p_min_pu=-1, efficiency=0.9)],

@@ -85,6 +85,8 @@ class Sizing:
                 component.assume("What has no limit is a candidate that costs nothing")
                 return Size(candidate=math.inf, optimised=optimised)
         elif not math.isnan(chosen):
+            if not least <= chosen <= most:
+                component.differ(f"{nominal}_set holds, though it is beyond {nominal}_min or {nominal}_max")
             least = most = chosen
         elif self.solved and period.years == (period.year,) and 0 < component["build_year"] < (period.year or 0):
             component.differ("What was built in an earlier period exists at its optimised size")

@@ -23,6 +23,8 @@ def add_storage_unit(unit: Component, sizing: Sizing) -> None:
     discharge_pu, charge_pu = unit["p_max_pu"], -unit["p_min_pu"]
     if min(discharge_pu, charge_pu) < 0 or (charge_pu and not unit["efficiency_store"]):
         unit.differ("Power that must flow, or that is taken in and lost, is left out")
+    if hours < 0:
+        unit.differ("max_hours below 0 is 0")
     charge_pu *= bool(unit["efficiency_store"])
     power, energy = size.times(discharge_pu), size.times(hours).for_free()
     charging = None if charge_pu == discharge_pu else size.times(charge_pu).for_free()
