@@ -77,7 +77,7 @@ class StorageBlock(Block):
         charging_power, inflow = self._charging_capacity(m, power), m.column(stores, "inflow_mw")
         m.require("charge_within_power", charge <= charging_power, over=names)
         m.require("discharge_within_power", discharge <= power, over=names)
-        level = self._keep_energy(m, energy, charge, discharge, inflow)
+        level = self._keep_energy(m, energy, (charge, discharge), (charging_power, power), inflow)
         m.inject(buses, discharge)
         m.withdraw(buses, charge)
         if (running_cost := m.column(stores, "marginal_cost")).any():
@@ -186,10 +186,14 @@ class StorageBlock(Block):
         own = column(stores, "existing_charge_mw", 0) + built
         return times(1.0 - apart, power) + own @ incidence(np.flatnonzero(apart), len(apart))
 
-    def _keep_energy(self, m: Model, energy: Term, charge: Term, discharge: Term, inflow: np.ndarray) -> Levels:
+    def _keep_energy(
+        self, m: Model, energy: Term, flows: tuple[Term, Term], ratings: tuple[Term, Term], inflow: np.ndarray
+    ) -> Levels:
+        """The `flows` and their `ratings` are those of charge and of discharge."""
         stores = self.stores
-        gain = times(column(stores, "charge_efficiency"), charge)
-        gain = gain - times(1 / column(stores, "discharge_efficiency"), discharge)
+        factors = column(stores, "charge_efficiency"), -1 / column(stores, "discharge_efficiency")
+        (stored, drawn), (most_stored, most_drawn) = (map(times, factors, each) for each in (flows, ratings))
+        gain = stored + drawn
         if (is_fed := np.array([bool(store.inflow_mw) for store in stores])).any():
             spill = m.variable("spill_mw", over=chosen(self._names, is_fed), upper=inflow[:, is_fed])
             m.table("spill", spill, over=chosen(self._names, is_fed))
@@ -203,4 +207,5 @@ class StorageBlock(Block):
             min_share=column(stores, "min_soc"),
             initial_share=column(stores, "initial_soc"),
             loss_per_hour=column(stores, "self_discharge_per_hour"),
+            gain_range=(most_drawn, spread(most_stored, inflow.shape) + inflow),
         )

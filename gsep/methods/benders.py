@@ -31,7 +31,6 @@ _LITTLE = 0.02  # of what may be built: more than nothing, at which the slopes s
 _FEWEST_TO_PROBE = 100  # with fewer, a twelfth of them tells too little
 _POLISHING_SOLVES = 165  # of subproblems: a second or two
 _MOST_ROUNDS_TO_HALVE = 30  # a gap, which mostly takes three or four
-_AS_GOOD_AS_UNLIMITED = 999_000  # people write 999999 or 1e9 for no limit
 _WIDEST_GAP_WITH_PRICES = 0.01  # further from the optimum, the master's duals say little about the incumbent
 _QUICK_SECONDS, _SHARE_FOR_SPARES = 0.5, 0.1  # a spare plan is fetched if that is quick, or a small share of the time
 
@@ -46,11 +45,7 @@ class Benders(Search):
         self._solver, self._master, columns = solver, Master(linking, solver, linking.floors), linking.columns
         self._bounds: Bounds = (columns.lower, columns.upper)
         self.has_integer_operation = any(part.has_integer_operation for part in self.parts)
-        span = columns.upper - columns.lower
-        is_limited = span < _AS_GOOD_AS_UNLIMITED
-        known_spans = span[is_limited & ~linking.is_budget]
-        typical = float(np.median(known_spans)) if known_spans.size else 100.0
-        scale = np.where(is_limited, span, typical)
+        scale = linking.scale()
         self._descent = Descent(self._master, self._try, Misses(linking), scale, replace(run.limits, gap=run.gap))
         if self._master.subproblem_count >= _FEWEST_TO_PROBE and not linking.chains_days:
             self._descent.probe = self._probe

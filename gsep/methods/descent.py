@@ -17,7 +17,8 @@ from gsep.methods.run import Stopped
 from gsep_solvers import Bounds, Limits, Solved, Status, relative_gap
 
 _LEAST_SHARE, _MOST_SHARE, _SHARE_STEP = 0.25, 0.7, 1.4  # measured: larger shares often fail, and slowly
-_LEAST_SHARE_WITH_LEVELS = 0.4  # such steps often fail by their misses, and still give good cuts
+# Steps with levels often fail by their misses. At first they still give good cuts, but near the end they overshoot.
+_EARLY_SHARE_WITH_LEVELS, _LATE_SHARE_WITH_LEVELS = 0.4, 0.12
 _WELL_KEPT, _FULLY_KEPT = 0.6, 0.99  # of a promise
 _NEAR_GAP, _FINEST_GAP = 1e-2, 1e-7  # within the first the master's optimum may be tried, and within the second it is
 _FEW_VARIABLES = 30  # with many more, most stay at 0 and the master's optimum is far off, so steps are less bold
@@ -26,7 +27,7 @@ _MOST_PROBES, _PROBE_SHARE = 6, 0.2  # of a promise: an iterate whose probe find
 _MOST_IDLE_ITERATES, _MOST_INFEASIBLE_ITERATES, _MOST_STALLS = 30, 2000, 10  # only rounding gets this far
 _UNMEASURABLE = 1e-8  # a tenth of the solvers' tolerance
 _DEPTH = 0.6  # of the gap: the level inside which a point is sought, where days hand on levels
-_SMALL_MISS, _MENDING = 0.1, 4  # in gaps: what was paid for misses that can be mended, and the most that this costs
+_SMALL_MISS = 0.5  # of the gap
 _STALE = 3  # the best plan is mended once it lies this many gaps above the best point with misses
 
 
@@ -46,7 +47,6 @@ class Descent:
     probe: Callable[[np.ndarray], float] | None = None
     centre: Point = field(init=False)  # the cheapest point, if misses are paid for
     share: float = 0.5
-    _first_plan: Point | None = None
     most_promised: float = math.inf  # holds steps back while the bound is far too low
 
     @property
@@ -72,7 +72,7 @@ class Descent:
                 _cheaper(known or start, start) if start.is_feasible else known or self._first_feasible(start, bounds)
             )
         self.misses.allow(best.cost, self.scale)
-        self._first_plan, size = self._first_plan or best, max(abs(best.cost), 1.0)
+        size = max(abs(best.cost), 1.0)
         self.most_promised = min(self.most_promised, size)
         centre = latest = _cheaper(best, start)
         tried = best  # the last centre that was mended
@@ -87,15 +87,12 @@ class Descent:
             self.centre = centre
             yield best, lowest
             is_stale = best.cost - centre.cost > _STALE * (centre.cost - lowest.bound)
-            if (
-                is_stale
-                and centre is not tried
-                and not was_mended
-                and (mended := self._mended(centre, lowest)) is not None
-            ):
-                with self.misses.only_if_needed():
-                    latest, tried, was_mended = self.evaluate(self.nearest(mended, bounds)), centre, True
+            may_mend = not (self.master.chains_days or self.misses.are_cut_off or was_mended or centre is tried)
+            if is_stale and may_mend and centre.mended is not None:
+                latest, tried, was_mended = self.evaluate(self.nearest(centre.mended, bounds)), centre, True
             else:
+                if self._has_small_misses(centre, lowest) and not latest.is_feasible:
+                    centre, gap = _cheaper(best, self.misses.raise_prices_of_levels(centre)), math.inf
                 while not centre.is_feasible and is_within(centre.cost, lowest, aim / 2):
                     centre, gap = _cheaper(best, self.misses.raise_prices(centre)), math.inf
                 has_closed = centre.cost - lowest.bound < gap - 1e-11 * size or (not lowest.has_point and kept > 0)
@@ -119,27 +116,19 @@ class Descent:
             found = self.master.solve_roughly(centre.values, fall, self.scale, bounds, self.limits)
         return found or self.master.solve(bounds, self.limits)
 
-    def _reach(self, centre: Point, promise: float) -> np.ndarray:
-        """About how far each variable moves. Near an optimum the cost is about quadratic, hence the root."""
-        reach = np.minimum(self.scale, self._boldness * self.scale + np.abs(centre.values))
-        return np.asarray(reach * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5)
-
-    def _mended(self, centre: Point, lowest: Solved) -> np.ndarray | None:
-        """A point near the centre that is likely to miss nothing."""
-        if not self.master.chains_days:
-            return None if self.misses.are_cut_off else centre.mended
-        # What one day hands on cannot move alone. But the first plan, with all built, has room to spare on every day.
-        gap, first = centre.cost - lowest.bound, self._first_plan
-        if not (first and centre.paid < _SMALL_MISS * gap and _MENDING * gap < first.cost - centre.cost):
-            return None
-        return np.asarray(centre.values + _MENDING * gap / (first.cost - centre.cost) * (first.values - centre.values))
+    def _has_small_misses(self, centre: Point, lowest: Solved) -> bool:
+        """What one day hands on cannot be mended alone. But near the end, dearer misses slow the search no longer."""
+        is_near = self.master.chains_days and is_within(centre.cost, lowest, _NEAR_GAP)
+        return is_near and 0 < centre.paid < _SMALL_MISS * (centre.cost - lowest.bound)
 
     def _step(self, centre: Point, lowest: Solved, bounds: Bounds, *, is_trusted: bool) -> np.ndarray:
         gap, furthest = centre.cost - lowest.bound, lowest.values[: len(centre.values)]
         if is_within(centre.cost, lowest, _NEAR_GAP * self._boldness if is_trusted else _FINEST_GAP):
             return self.nearest(furthest, bounds) if self.master.is_slow_for_simplex else np.clip(furthest, *bounds)
         promise = min(self.share * gap, self.most_promised)
-        reach = self._reach(centre, promise)
+        # Near an optimum the cost is about quadratic, so moves shrink with the root of the promise.
+        reach = np.minimum(self.scale, self._boldness * self.scale + np.abs(centre.values))
+        reach = reach * min(1.0, promise / max(abs(centre.cost), 1.0)) ** 0.5
         depth = max(promise, min(_DEPTH * gap, self.most_promised)) if self.master.chains_days else promise
         found = self.master.within_level(centre.values, centre.cost - depth, reach, bounds, self.limits)
         if found is None and not lowest.has_point:
@@ -154,8 +143,10 @@ class Descent:
         """Ask for more after a promise that was kept, and for less after one that made things worse."""
         if kept > _WELL_KEPT:
             self.share = min(self.share * _SHARE_STEP, _MOST_SHARE)
+        elif kept < 0 and self.master.chains_days and promised < _NEAR_GAP / 2 * abs(self.centre.cost):
+            self.share = max(self.share / _SHARE_STEP ** (1 + (kept < -1)), _LATE_SHARE_WITH_LEVELS)
         elif kept < 0:
-            least = _LEAST_SHARE_WITH_LEVELS if self.master.chains_days else _LEAST_SHARE * self._boldness**0.25
+            least = _EARLY_SHARE_WITH_LEVELS if self.master.chains_days else _LEAST_SHARE * self._boldness**0.25
             self.share = max(self.share / _SHARE_STEP, least)
         self.most_promised = max(self.most_promised, (4 if kept > _WELL_KEPT else 1) * promised)
 

@@ -14,6 +14,8 @@ from gsep.methods.layout import Key, entry_of_each_row
 from gsep.methods.splitting import NeedsOnePiece
 from gsep_solvers.conic import Columns, Rows
 
+_AS_GOOD_AS_UNLIMITED = 999_000  # people write 999999 or 1e9 for no limit
+
 
 @dataclass(frozen=True, eq=False)
 class MasterPart:
@@ -70,6 +72,19 @@ class Linking:
         is_own = (self.users > 0) & (self.users <= 2) & (self.users < len(self.weights) / 2)
         is_unnamed = np.array([not key.block for key in self.keys], dtype=bool)
         return bool((is_own & (~self.is_budget | is_unnamed)).any())
+
+    def scale(self) -> np.ndarray:
+        """About how far each column may move: its span, or a typical one if it has no limit."""
+        cost, span = self.columns.cost, self.columns.upper - self.columns.lower
+        is_limited = span < _AS_GOOD_AS_UNLIMITED
+        known_spans = span[is_limited & ~self.is_budget]
+        scale = np.where(is_limited, span, np.median(known_spans) if known_spans.size else 100.0)
+        is_known, is_open = is_limited & (cost > 0) & (span > 0), ~is_limited & (cost > 0)
+        if self.chains_days and is_known.any() and is_open.any():
+            # A seasonal store holds a thousand times what a battery does, but costs about as much in all.
+            scale[is_open] = np.minimum(span[is_open], np.median(cost[is_known] * span[is_known]) / cost[is_open])
+            scale[self.is_handed & ~self.is_budget] = scale[is_open].max() / 2
+        return scale
 
     def joined(self, parts: Sequence[Rows]) -> tuple[Rows, list[np.ndarray]]:
         """Each piece's rows over the master's columns, without those that another piece has; and their places."""

@@ -20,6 +20,7 @@ from gsep_solvers.lazy import LazySolver
 
 _NEGLIGIBLE_SLOPE = 1e-9  # HiGHS would drop it anyway, but leave the cut off its iterate
 _MOST_SLACK_ROUNDS = 20  # a cut that has not counted for so long is dropped
+_MOST_SLACK_ROUNDS_IF_SLOW = 7  # an interior point pays for every cut, and has no warm start to lose
 _HOLDS = 1e-8  # a tenth of the solvers' tolerance
 _DUST = 1e-4  # of a move's reach: an interior point comes no nearer to a bound
 _MOST_ENTRIES_FOR_SIMPLEX = 40_000  # where days hand on levels, each round moves the optimum by thousands of pivots
@@ -142,8 +143,10 @@ class Master:
             highest = self.estimates(point)[about["subproblem"]]
             counts |= self._heights(point) * self._money_unit >= highest
         about["slack_rounds"] = np.where(counts | ~about["is_on_cost"], 0, about["slack_rounds"] + 1)
-        kept = np.flatnonzero(about["slack_rounds"] <= _MOST_SLACK_ROUNDS)
-        if len(kept) < (1 - _SHARE_TO_DROP) * len(about):
+        is_slow = self.is_slow_for_simplex
+        most, share = (_MOST_SLACK_ROUNDS_IF_SLOW, 0) if is_slow else (_MOST_SLACK_ROUNDS, _SHARE_TO_DROP)
+        kept = np.flatnonzero(about["slack_rounds"] <= most)
+        if len(kept) < (1 - share) * len(about):
             self._rows, self._about, self._solver = self._rows[kept], about[kept], None
             self._rows.group[counts[kept]] = EAGER
 
@@ -161,29 +164,35 @@ class Master:
     ) -> Solved | None:
         """A point near the optimum, which lies about `fall` below the centre, and a true bound. None if that fails.
 
-        An interior point only says how to mix each subproblem's cuts. Any mix of cuts is a cut, so the small program
-        with one for each subproblem gives the bound, and its duals.
+        An interior point only says how to mix each subproblem's cuts. Any mix of cuts is a cut, so a small program
+        without them gives the bound, and its duals.
         """
         sizes, is_level = np.abs(centre), self._linking.is_handed
         sizes[is_level] = sizes[is_level].max(initial=0)
         rows, within, units = self._around(centre, fall, np.maximum(scale, sizes) / 10, bounds)
         if not (found := about_the_lowest(rows, within, self._all_columns().cost * units / fall, limits)):
             return None
-        cuts, others = np.flatnonzero(self._about["is_on_cost"]), np.flatnonzero(~self._about["is_on_cost"])
-        owner, weights, count = self._about["subproblem"][cuts], found[1][cuts].clip(min=1e-300), self.subproblem_count
-        mix = sp.csr_array((weights / np.bincount(owner, weights)[owner], (owner, cuts)), (count, len(rows)))
-        mixed = Rows.plain(mix @ self._rows.matrix, mix @ self._rows.rhs)
-        own = replace(self._rows[others], group=np.full(len(others), EAGER))
-        small = LazySolver(
-            self._settings, self._all_columns(), Rows.stacked([own, mixed], self._width), self._linking.offset
-        )
-        lowest = small.solve(limits, bounds=self._all_bounds(bounds), relaxed=True)
         point = np.clip(centre + (units * found[0])[: len(centre)], *bounds)
-        if self.estimate(point) - lowest.bound > (self.estimate(centre) - lowest.bound) / 4 or not lowest.has_point:
-            return None
-        row_duals = lowest.row_duals[len(own) : len(own) + count] @ mix
-        row_duals[others] = lowest.row_duals[: len(own)]
-        return replace(lowest, values=point, row_duals=row_duals)
+        lowest = self._lowest_of_mix(found[1] * fall / self._money_unit, bounds, limits)
+        is_near = self.estimate(point) - lowest.bound <= (self.estimate(centre) - lowest.bound) / 4
+        return replace(lowest, values=point) if lowest.has_point and is_near else None
+
+    def _lowest_of_mix(self, shares: np.ndarray, bounds: Bounds, limits: Limits) -> Solved:
+        """The optimum if each subproblem costs these shares of its cuts, and for the rest its floor."""
+        is_cut, width, has_floor = self._about["is_on_cost"], len(self.columns), np.isfinite(self._floors)
+        owner, shares = self._about["subproblem"][is_cut], shares[is_cut].clip(min=1e-300)
+        totals = np.bincount(owner, shares, self.subproblem_count)
+        money = np.zeros(len(is_cut))
+        money[is_cut] = self._money_unit * shares / np.maximum(totals, has_floor)[owner]
+        on_floors = (1 - totals[has_floor]).clip(min=0) @ self._floors[has_floor]
+        offset = self._linking.offset + on_floors - money[is_cut] @ self._rows.rhs[is_cut]
+        columns = replace(self.columns, cost=self.columns.cost + (money @ self._rows.matrix)[:width])
+        own = self._rows[np.flatnonzero(~is_cut)]
+        own = Rows.plain(own.matrix[:, :width], own.rhs, own.kind)
+        lowest = LazySolver(self._settings, columns, own, offset).solve(limits, bounds=bounds, relaxed=True)
+        row_duals = -money
+        row_duals[~is_cut] = lowest.row_duals[: len(own)] if lowest.has_point else 0
+        return replace(lowest, row_duals=row_duals)
 
     def _all_columns(self) -> Columns:
         estimates = Columns.continuous(np.full(self.subproblem_count, self._money_unit), -np.inf)

@@ -19,8 +19,9 @@ from gsep.methods.linking import Linking
 from gsep.methods.subproblem import Answer
 
 _PRICE_OVER_COST = 1.5  # above 1, so that a day never gains by missing what could be built for the whole year
-_PRICE_OVER_WORTH = 1.5  # of what is handed on: far below that of shed, which makes steep cuts
+_PRICE_OVER_WORTH = 2.0  # of what is handed on: far below that of shed, which makes steep cuts
 _RAISE, _MOST_RAISES = 10.0, 4  # higher prices than that spoil the subproblems' numbers
+_SMALL_RAISE, _MOST_SMALL_RAISES = 3.0, 4
 _MARGIN = 1.5  # just enough would be on the very edge, and seldom enough for all at once
 
 
@@ -46,10 +47,13 @@ class Point:
                 np.minimum.at(less, each.columns, each.misses)
         return Point(values, cost, False, sum(each.paid for each in answers), values + _MARGIN * (more + less))
 
+    def paying_more(self, more: float) -> Point:
+        return replace(self, cost=self.cost + more, paid=self.paid + more)
+
 
 class Misses:
     def __init__(self, linking: Linking) -> None:
-        self._linking, self._raises = linking, 0
+        self._linking, self._raises, self._small_raises = linking, 0, 0
         self.prices: np.ndarray | None = None
         self.are_cut_off, self.are_chosen = True, linking.chains_days
         self._worth = np.zeros(len(linking.columns))
@@ -89,5 +93,12 @@ class Misses:
         """Returns the point with the most that it now costs."""
         self._raises, self.are_cut_off = self._raises + 1, True
         self.prices = None if self.prices is None or self._raises > _MOST_RAISES else _RAISE * self.prices
-        more = math.inf if self.prices is None else (_RAISE - 1) * point.paid
-        return replace(point, cost=point.cost + more, paid=point.paid + more)
+        return point.paying_more(math.inf if self.prices is None else (_RAISE - 1) * point.paid)
+
+    def raise_prices_of_levels(self, point: Point) -> Point:
+        """The same, but by little, and without feasibility cuts."""
+        if self.prices is None or self._raises or self._small_raises == _MOST_SMALL_RAISES:
+            return point
+        self._small_raises += 1
+        self.prices = np.where(self._linking.is_handed, _SMALL_RAISE, 1) * self.prices
+        return point.paying_more((_SMALL_RAISE - 1) * point.paid)

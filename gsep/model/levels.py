@@ -45,6 +45,7 @@ class Stocks(Program):
         min_share: Term = 0.0,
         initial_share: Term = math.nan,
         loss_per_hour: Term = 0.0,
+        gain_range: tuple[Term, Term] | None = None,
     ) -> Levels:
         """The level of a store that gains a net amount an hour, or of one for each name in `over`.
 
@@ -53,6 +54,10 @@ class Stocks(Program):
         With `long_term`, that holds of the year instead: the level carries from each date of the calendar to the next,
         and the table "BLOCK.NAME_by_date" gives it at the end of each. Count on the `lowest` for what can be given,
         and on the `highest` for what can be taken in.
+
+        `gain_range` is the least and the most gain that the block's own limits allow, as numbers or yearly decisions.
+        It saves Benders many rounds with a long-term level. On a day that spends every step at one end of it, the
+        price of `balance` may then lack the worth of that limit.
         """
         names: Names = name if over is None else over
         labels, steps = as_names(names), self.steps
@@ -88,6 +93,8 @@ class Stocks(Program):
         before = own_before
         if chain:
             chain.link(own, capacity, least, initial, kept)
+            if gain_range is not None:
+                chain.limit_change(*(self._columns(names, each) for each in gain_range), kept)
             before = own_before = own_before + chain.start_of_single_dates()
             if chain.is_shared.any():
                 left = kept ** steps.hour[:, None]
@@ -144,7 +151,7 @@ class _Chain:
         among_shared, only_row = np.cumsum(is_shared) * is_shared - 1, np.full(len(is_shared), -1)
         only_row[self._period] = np.where(is_shared[self._period], -1, self._row)
         self._shared_of_date, self._shared_of_step = among_shared[self._period], among_shared[periods]
-        self._row_of_step = only_row[periods]
+        self._row_of_step, self._last = only_row[periods], m.steps.previous[m.steps.first]
         if self._shared.size:
             every = [f"day {day}{each}" for each in self._scenarios for day in position]
             self._days = [every[period] for period in self._shared]
@@ -164,15 +171,30 @@ class _Chain:
         self._require("before_year", wanted - opening, years, equal=True)
         self._require("after_year", closing - opening, years)
 
-        last = m.steps.previous[m.steps.first]
-        end = incidence(np.where(self.is_shared, -1, self._row_of_step + 1)[last], len(self._starts)) @ start
         if self._shared.size:
-            end = end + incidence(self._shared_of_step[last], len(self._shared)) @ self._change
             self._link_shared_days(capacity, least, kept)
-        m.require(f"{self._name}_carried", pick(rows_of(own, last), carries) - end == 0, over=self._names, at=last)
+        carried = pick(rows_of(own, self._last), carries) - self._end_of_days() == 0
+        m.require(f"{self._name}_carried", carried, over=self._names, at=self._last)
         ends = rows_of(start, self._row + 1)
         title = f"{m._block}.{self._name}_by_date" if m._contents.records_everything(m._block) else "level_by_date"
         m._contents.tables.append(Table(m._block, title, tuple(self._names), ends, False, Axis.DATE))
+
+    def limit_change(self, least_gain: Term, most_gain: Term, kept: np.ndarray) -> None:
+        """The steps imply these rows. But without them, a master learns of each only by asking a day for too much."""
+        m, end = self._m, self._end_of_days()
+        left = kept ** (m.steps.day_length - m.steps.hour)[:, None]
+        start = times(kept / m.step_hours, self.start_of_single_dates())
+        low, high = (pick(m.daily(times(left, start + gain)), self._carries) for gain in (least_gain, most_gain))
+        m.require(f"{self._name}_fall_in_a_day", end >= low, over=self._names, at=self._last)
+        m.require(f"{self._name}_rise_in_a_day", end <= high, over=self._names, at=self._last)
+
+    def _end_of_days(self) -> Term:
+        """By day and store, the level at its end; or its change, if it is shared."""
+        rows = np.where(self.is_shared, -1, self._row_of_step + 1)[self._last]
+        end = incidence(rows, len(self._starts)) @ self._start
+        if self._shared.size:
+            return end + incidence(self._shared_of_step[self._last], len(self._shared)) @ self._change
+        return end
 
     def start_of_single_dates(self) -> Term:
         """By step and store, the level with which a day of one date starts, in its first step."""

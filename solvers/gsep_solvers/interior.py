@@ -10,7 +10,7 @@ from gsep_solvers.conic import AT_MOST, EQUAL, HEAD, Rows
 from gsep_solvers.program import Bounds, Limits
 
 _FAR = 1e9  # a bound this far out says nothing, and spoils the numbers
-_MOST_ITERATIONS, _TOLERANCE = 60, 1e-6  # it takes about 15; and any point that is about the nearest will do
+_MOST_ITERATIONS, _TOLERANCE = 100, 1e-6  # it takes 15 to 60; and any point that is about the nearest will do
 _ROUGH_GAP = 1e-2
 
 
