@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import hashlib
 import weakref
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ _NEGLIGIBLE = 1e-9  # a solver would drop it
 # Programs that are alike, as days are, share these for as long as any of them lives.
 _eliminations: weakref.WeakValueDictionary[bytes, Elimination] = weakref.WeakValueDictionary()
 _factors: weakref.WeakValueDictionary[bytes, _Factor] = weakref.WeakValueDictionary()
+_fruitless: deque[bytes] = deque(maxlen=8)  # programs with nothing to take out
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ def eliminate(columns: Columns, rows: Rows) -> Elimination | None:
         return None
     matrix, equal = rows.matrix, np.flatnonzero((rows.kind == EQUAL) & (rows.group == EAGER))
     key = digest(matrix.data, matrix.indices, matrix.indptr, wanted, equal)
-    if known := _eliminations.get(key):
+    if (known := _eliminations.get(key)) or _fruitless.count(key):
         return known
     block = matrix[equal][:, wanted]
     count, labels = csgraph.connected_components(sp.block_array([[None, block], [block.T, None]]), directed=False)
@@ -130,7 +132,10 @@ def eliminate(columns: Columns, rows: Rows) -> Elimination | None:
             kinds.setdefault(factor, []).append((equal[by_row[own_rows]][factor.rows], wanted[by_column[own_columns]]))
         else:
             refused.add(kind)
-    return _eliminations.setdefault(key, Elimination(matrix, kinds)) if kinds else None
+    if not kinds:
+        _fruitless.append(key)
+        return None
+    return _eliminations.setdefault(key, Elimination(matrix, kinds))
 
 
 def _factorise(system: sp.csr_array) -> _Factor | None:

@@ -1,11 +1,11 @@
-"""The one place that reads CVXPY's compiled form, most of which CVXPY does not promise to keep."""
+"""Compiles a CVXPY problem: what is plain by `affine.py`, and the rest by CVXPY. Both read internals of CVXPY."""
 
 from __future__ import annotations
 
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
+from gsep_solvers.affine import AffineReader
 from gsep_solvers.conic import AT_MOST, EQUAL, HEAD, TAIL, Columns, Rows
 
 # CVXPY numbers its objects with a global counter and keeps global scopes, so only one thread may use it at a time.
@@ -55,6 +56,31 @@ class Compiled:
 
 def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[int, int], width: int) -> Compiled:
     """Compile for minimisation. `starts` gives the first of the caller's `width` columns for each variable's id."""
+    reader = AffineReader(starts, width)
+    cost, plain = reader.read(cp.Constant(0) + objective), {each.id: reader.rows(each) for each in constraints}
+    del reader  # with all the terms that it remembers
+    if (others := [each for each in constraints if plain[each.id] is None]) or not cost:
+        rest = _by_cvxpy(0 if cost else objective, others, starts, width)
+    else:
+        none = Rows.plain(sp.csr_array((0, width)), np.zeros(0))
+        rest = Compiled(np.zeros(width), 0.0, none, Columns.continuous(np.zeros(0)), [], {})
+    parts = dict(sorted(((key, own) for key, own in plain.items() if own), key=lambda each: each[1].kind[0]))
+    ends = np.cumsum([0, *map(len, parts.values())]).tolist()
+    ranges = {key: range(*span) for key, span in zip(parts, pairwise(ends), strict=True)}
+    ranges |= {key: range(ends[-1] + own.start, ends[-1] + own.stop) for key, own in rest.row_ranges.items()}
+    rows, offset = Rows.stacked([*parts.values(), rest.rows], len(rest.cost)), rest.offset
+    if cost:
+        rest.cost[:width] += cost.matrix.toarray().ravel()
+        offset += cost.constant.item()
+    matrix = rows.matrix
+    if not (np.isfinite(matrix.data).all() and np.isfinite(offset + rest.cost.sum()) and (rows.rhs > -np.inf).all()):
+        raise UnsupportedError("a coefficient is not a finite number")
+    matrix.indices, matrix.indptr = (each.astype(np.int32, copy=False) for each in (matrix.indices, matrix.indptr))
+    matrix.eliminate_zeros()
+    return replace(rest, offset=offset, rows=rows, row_ranges=ranges)
+
+
+def _by_cvxpy(objective: Any, constraints: Sequence[Any], starts: Mapping[int, int], width: int) -> Compiled:
     anchor = cp.Variable()  # without any variable, CVXPY would not compile
     problem = cp.Problem(cp.Minimize(objective + anchor), list(constraints))
     try:
@@ -86,12 +112,7 @@ def compile_problem(objective: Any, constraints: Sequence[Any], starts: Mapping[
     matrix = sp.csr_array(
         (matrix.data, target[matrix.indices], matrix.indptr.astype(np.int32)), shape=(matrix.shape[0], next_free)
     )
-    matrix.eliminate_zeros()
     offset, rhs = float(inverse[-1]["offset"]), np.asarray(data["b"], dtype=float)
-    if not (
-        np.isfinite(matrix.data).all() and np.isfinite(cost).all() and np.isfinite(offset) and (rhs > -np.inf).all()
-    ):
-        raise UnsupportedError("a coefficient is not a finite number")
     ends = np.cumsum([0, *(each.size for each in compiled.constraints)]).tolist()
     row_ranges = {each.id: range(*span) for each, span in zip(compiled.constraints, pairwise(ends), strict=True)}
     new = np.flatnonzero(target >= width)
