@@ -22,6 +22,7 @@ _NEGLIGIBLE_SLOPE = 1e-9  # HiGHS would drop it anyway, but leave the cut off it
 _MOST_SLACK_ROUNDS = 20  # a cut that has not counted for so long is dropped
 _MOST_SLACK_ROUNDS_IF_SLOW = 7  # an interior point pays for every cut, and has no warm start to lose
 _HOLDS = 1e-8  # a tenth of the solvers' tolerance
+_SAME = 1e-12
 _DUST = 1e-4  # of a move's reach: an interior point comes no nearer to a bound
 _MOST_ENTRIES_FOR_SIMPLEX = 40_000  # where days hand on levels, each round moves the optimum by thousands of pivots
 _FAINT_DUAL = 1e-4  # of a subproblem's weight: an interior point leaves no dual at 0
@@ -82,7 +83,18 @@ class Master:
         matrix = sp.csr_array((np.append(slopes, -1.0 * is_on_cost), places), (count, self._width))
         matrix.eliminate_zeros()
         rhs = np.bincount(row, slopes * used, count) - values / divisor
-        self.add_rows(Rows.plain(matrix, rhs, group=self._groups(about, self._about)), about)
+        rows = Rows.plain(matrix, rhs, group=self._groups(about, self._about))
+        new = np.flatnonzero(~self._has_already(rows, about))
+        self.add_rows(rows[new], about[new])
+
+    def _has_already(self, rows: Rows, about: np.ndarray) -> np.ndarray:
+        """Near the end most subproblems repeat a cut. One that is the same at a random point is the same."""
+        probe = np.random.default_rng(0).uniform(1, 2, self._width)
+        latest = np.full((2, self.subproblem_count), np.nan)
+        is_cut = self._about["is_on_cost"]
+        latest[:, self._about["subproblem"][is_cut]] = (self._rows.matrix @ probe)[is_cut], self._rows.rhs[is_cut]
+        is_same = np.isclose([rows.matrix @ probe, rows.rhs], latest[:, about["subproblem"]], rtol=_SAME, atol=0)
+        return np.asarray(is_same.all(axis=0) & about["is_on_cost"])
 
     def cuts(self) -> dict[str, Any]:
         """As plain arrays, for `take_cuts`."""

@@ -33,7 +33,7 @@ class Highs:
         self._is_milp, self._limits, self._is_listening, self._is_warm = program.has_integers, Limits(), False, False
         self._set(presolve="choose" if presolve else "off")
         matrix, self._is_rough = program.matrix, False
-        self._cost, self._nudges = program.cost, _nudges(0, program.lower, program.upper)
+        self._cost, self._leanings = program.cost, _leanings(program.lower, program.upper)
         if not self._is_milp:
             # Steepest edge works its weights out anew after each change, which takes longer than most warm solves.
             self._set(simplex_dual_edge_weight_strategy=_DEVEX, simplex_scale_strategy=_UNSCALED)
@@ -57,10 +57,13 @@ class Highs:
     def _break_ties(self, wanted: bool) -> None:
         if wanted != self._is_rough:
             self._is_rough, count = wanted, len(self._cost)
-            cost = self._cost + wanted * self._nudges
+            cost = self._cost + self._nudges() if wanted else self._cost
             _check(self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost))
             # Without the nudges the point stays feasible, so the primal simplex method goes on from it.
             self._set(dual_simplex_cost_perturbation_multiplier=float(not wanted), simplex_strategy=int(wanted))
+
+    def _nudges(self) -> np.ndarray:
+        return np.asarray(_NUDGE * np.random.default_rng(0).uniform(1, 2, len(self._cost)) * self._leanings)
 
     def _solve(self, limits: Limits) -> Solution:
         highs, self._limits = self._highs, limits
@@ -154,9 +157,8 @@ class Highs:
         _check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
 
     def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        nudges = _nudges(len(self._cost), lower, upper)
-        self._cost, self._nudges = np.append(self._cost, cost), np.append(self._nudges, nudges)
-        cost = cost + self._is_rough * nudges
+        self._cost, self._leanings = np.append(self._cost, cost), np.append(self._leanings, _leanings(lower, upper))
+        cost = cost + self._nudges()[-len(cost) :] if self._is_rough else cost
         _check(self._highs.addCols(len(cost), cost, lower, upper, 0, *_arrays(sp.csr_array((len(cost), 1)))))
 
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -166,7 +168,7 @@ class Highs:
     def delete(self, columns: np.ndarray, rows: np.ndarray) -> None:
         _check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
         _check(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
-        self._cost, self._nudges = np.delete(self._cost, columns), np.delete(self._nudges, columns)
+        self._cost, self._leanings = np.delete(self._cost, columns), np.delete(self._leanings, columns)
 
     def write(self, path: Path, column_names: Sequence[str], row_names: Sequence[str]) -> None:
         """Write MPS or LP, as the file's ending says. Names must be unique, and legal in both."""
@@ -203,10 +205,9 @@ def _with_options(settings: SolverSettings) -> Any:
     return highs
 
 
-def _nudges(first: int, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Unlike costs for the columns from `first` on. Each leads to a bound, so none makes a program unbounded."""
-    sizes = _NUDGE * np.random.default_rng(0).uniform(1, 2, first + len(lower))[first:]
-    return np.asarray(sizes * np.where(lower > -np.inf, 1, np.where(upper < np.inf, -1, 0)))
+def _leanings(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The sign of each column's nudge. It leads to a bound, and so makes no program unbounded."""
+    return np.where(lower > -np.inf, 1, np.where(upper < np.inf, -1, 0)).astype(np.int8)
 
 
 def _is_main_thread() -> bool:

@@ -59,10 +59,14 @@ class Totals:
         room = upper - values
         np.minimum.at(room, column, (rhs[row] - self._limiting @ values) / coefficient)
         room[kept] = 0
-        new[amounts] += np.nan_to_num(room[amounts], posinf=0).clip(min=0)
+        new[amounts] += _if_finite(room[amounts]).clip(min=0)
         for row, column, coefficient, matrix in self._sums:
-            new[column] += np.nan_to_num(rhs[row] - matrix @ new, posinf=0) / coefficient
+            new[column] += _if_finite(rhs[row] - matrix @ new) / coefficient
         return new
+
+
+def _if_finite(values: np.ndarray) -> np.ndarray:
+    return np.where(values < np.inf, values, 0.0)
 
 
 def find_totals(columns: Columns, rows: Rows) -> Totals | None:
