@@ -150,8 +150,8 @@ class Benders(Search):
                 best = descent.centre
                 if is_within(best.cost, lowest, gap) or self._is_time_to_commit:
                     break
-        self._descent.most_promised = _SAMPLING_ERROR * gap * max(abs(best.cost), 1.0)
         self._start_point = self._try(best.values)
+        self._descent.most_promised = _SAMPLING_ERROR * gap * max(abs(best.cost), 1.0) + self._start_point.paid
 
     @property
     def _is_time_to_commit(self) -> bool:

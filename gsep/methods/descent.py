@@ -27,8 +27,7 @@ _MOST_PROBES, _PROBE_SHARE = 6, 0.2  # of a promise: an iterate whose probe find
 _MOST_IDLE_ITERATES, _MOST_INFEASIBLE_ITERATES, _MOST_STALLS = 30, 2000, 10  # only rounding gets this far
 _UNMEASURABLE = 1e-8  # a tenth of the solvers' tolerance
 _DEPTH = 0.6  # of the gap: the level inside which a point is sought, where days hand on levels
-_SMALL_MISS = 0.5  # of the gap
-_STALE = 3  # the best plan is mended once it lies this many gaps above the best point with misses
+_MISS_TO_MEND, _SMALL_MISS = 0.1, 0.5  # shares of the gap that are paid for misses
 
 
 @dataclass(eq=False)
@@ -86,7 +85,7 @@ class Descent:
                 raise Stopped(Status.UNBOUNDED)
             self.centre = centre
             yield best, lowest
-            is_stale = best.cost - centre.cost > _STALE * (centre.cost - lowest.bound)
+            is_stale = max(best.cost - centre.cost, centre.paid / _MISS_TO_MEND) > centre.cost - lowest.bound
             may_mend = not (self.master.chains_days or self.misses.are_cut_off or was_mended or centre is tried)
             if is_stale and may_mend and centre.mended is not None:
                 latest, tried, was_mended = self.evaluate(self.nearest(centre.mended, bounds)), centre, True

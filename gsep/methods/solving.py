@@ -161,7 +161,8 @@ def _by_benders(
     with contextlib.ExitStack() as stack:
         workers = None if options.scheduler is None else stack.enter_context(connected(options.scheduler, run.limits))
         threads = workers.threads() if workers else {}
-        multiple = sum(threads.values()) or 1  # of pieces
+        # Of pieces, so that no core waits for an odd last one.
+        multiple = sum(threads.values()) or (options.workers if sum(sizes) > PIECE * options.workers else 1)
         multiple = checkpoint.as_before("multiple", multiple) if checkpoint else multiple
         orders = _orders(model, options.solver, sizes, sum(threads.values()) or options.workers, len(threads), multiple)
         run.begin("building", len(orders), "pieces")

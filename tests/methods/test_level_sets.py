@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gsep
-from gsep.methods import benders, master, misses, solving, subproblem
+from gsep.methods import benders, descent, master, misses, solving, subproblem
 from gsep_solvers import highs
 from tests.systems import ONE_YEAR, system, unit
 
@@ -90,6 +90,34 @@ def test_levels_between_days_need_no_second_solver(solver, calls):
     assert plan.cost.total == pytest.approx(1200 + 300 * 5 + 300 * 60, rel=1e-5)
     assert not second
     assert gsep.verify(plan).ok
+
+
+def test_the_master_never_asks_a_day_for_more_than_its_store_can_move(calls):
+    # At 100 MW the store gains 50 MWh in a day of one hour, or gives 100.
+    answers = calls(subproblem.Subproblem, "solve")
+    seasons([100] * 12, sunny_days=6, existing_mw=100, existing_mwh=10_000).solve(method="benders")
+    changes = [np.diff(answer.used[-2:]).item() for answer in answers]
+    assert min(changes) >= -100 - 1e-6
+    assert max(changes) == pytest.approx(50)
+
+
+def test_misses_of_levels_that_get_dearer_near_the_end_leave_the_optimum_as_it_is(calls, monkeypatch):
+    # Gas fills the store's 50 MWh, and the last day sheds 30. So small a system ends before any miss counts as small.
+    monkeypatch.setattr(descent, "_SMALL_MISS", math.inf)
+    monkeypatch.setattr(descent, "_NEAR_GAP", 1.0)
+    monkeypatch.setattr(misses, "_PRICE_OVER_WORTH", 1.1)
+    raised = calls(misses.Misses, "raise_prices_of_levels")
+    plan = seasons([200] + [50] * 6 + [180], sunny_days=1, existing_mw=100, existing_mwh=50).solve(method="benders")
+    assert (plan.status, plan.cost.total) == ("optimal", pytest.approx(200 + 500 * 60 + 30 * 10_000, rel=1e-5))
+    assert raised
+
+
+def test_a_cut_that_is_repeated_is_kept_once(calls):
+    repeated = calls(master.Master, "_has_already")
+    planner = system([50, 100], [unit("gas", 50, 10), unit("new", 0, 20, candidate_mw=80, investment_per_kw=1)], days=2)
+    assert planner.solve(method="benders").cost.total == pytest.approx(100 * 10 + 50 * (20 + 1000))
+    assert not repeated[0].any()
+    assert repeated[-1][0]  # the first day never needs the new unit
 
 
 @SOLVERS
