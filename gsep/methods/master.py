@@ -41,7 +41,7 @@ class Master:
         self._width = len(self.columns) + self.subproblem_count
         self._rows, self._about = Rows.stacked([linking.rows[:0]], self._width), np.zeros(0, _ROW)
         self._solver: LazySolver | None = None
-        self._money_unit, self._floors = 0.0, floors
+        self._money_unit, self._floors, self._chooses_units = 0.0, floors, False
         self.add_rows(linking.rows)
 
     def copy(self) -> Master:
@@ -147,7 +147,7 @@ class Master:
 
     def drop_slack_cuts(self, points: Sequence[np.ndarray], lowest: Solved) -> None:
         """Count a round. An optimality cut is slack unless it holds up the bound, or is the highest at some point."""
-        if not lowest.has_point:
+        if not lowest.has_point or self._chooses_units:  # without its cuts, a choice that failed would look good again
             return
         about, counts = self._about, np.zeros(len(self._about), dtype=bool)
         counts[: len(lowest.row_duals)] = np.abs(lowest.row_duals[: len(about)]) > _FAINT_DUAL * self._money_unit
@@ -164,6 +164,7 @@ class Master:
 
     def solve(self, bounds: Bounds, limits: Limits, *, relaxed: bool = True) -> Solved:
         """Minimise the estimated cost."""
+        self._chooses_units |= not relaxed
         self._solver = self._solver or LazySolver(self._settings, self._all_columns(), self._rows, self._linking.offset)
         return self._solver.solve(limits, bounds=self._all_bounds(bounds), relaxed=relaxed)
 

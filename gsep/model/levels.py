@@ -94,7 +94,9 @@ class Stocks(Program):
         if chain:
             chain.link(own, capacity, least, initial, kept)
             if gain_range is not None:
-                chain.limit_change(*(self._columns(names, each) for each in gain_range), kept)
+                if not isinstance(gain_range, tuple | list) or len(gain_range) != 2:
+                    raise self._error(f"the gain_range of the level {name!r} is a pair: the least and the most gain")
+                chain.limit_change([self._columns(names, each) for each in gain_range], kept)
             before = own_before = own_before + chain.start_of_single_dates()
             if chain.is_shared.any():
                 left = kept ** steps.hour[:, None]
@@ -179,12 +181,12 @@ class _Chain:
         title = f"{m._block}.{self._name}_by_date" if m._contents.records_everything(m._block) else "level_by_date"
         m._contents.tables.append(Table(m._block, title, tuple(self._names), ends, False, Axis.DATE))
 
-    def limit_change(self, least_gain: Term, most_gain: Term, kept: np.ndarray) -> None:
+    def limit_change(self, gain_range: Sequence[Term], kept: np.ndarray) -> None:
         """The steps imply these rows. But without them, a master learns of each only by asking a day for too much."""
         m, end = self._m, self._end_of_days()
         left = kept ** (m.steps.day_length - m.steps.hour)[:, None]
         start = times(kept / m.step_hours, self.start_of_single_dates())
-        low, high = (pick(m.daily(times(left, start + gain)), self._carries) for gain in (least_gain, most_gain))
+        low, high = (pick(m.daily(times(left, start + gain)), self._carries) for gain in gain_range)
         m.require(f"{self._name}_fall_in_a_day", end >= low, over=self._names, at=self._last)
         m.require(f"{self._name}_rise_in_a_day", end <= high, over=self._names, at=self._last)
 

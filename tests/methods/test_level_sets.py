@@ -59,6 +59,7 @@ def test_many_candidates_take_fewer_rounds_than_there_are_of_them(solver, calls)
 
 def test_slack_cuts_are_dropped(monkeypatch):
     monkeypatch.setattr(master, "_MOST_SLACK_ROUNDS", 2)
+    monkeypatch.setattr(master, "_SHARE_TO_DROP", 0)
     drop, dropped = master.Master.drop_slack_cuts, []
 
     def counted(self, *arguments):
