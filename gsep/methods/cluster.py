@@ -87,9 +87,11 @@ class Cluster(Pool):
         deadline, gathering = math.inf, None
         while waiting := [number for number in range(len(self.orders)) if number not in results]:
             homeless = [number for number in waiting if number not in self._homes]
-            # While the others are busy, a worker that is being restarted may yet come back.
-            is_busy = any(not futures[number].done() for number in futures)
-            fresh = self._house(homeless) if homeless and not (is_busy and not self._idle_workers()) else []
+            if homeless and self._homes and not self._idle_workers():
+                # A worker that is being restarted may yet come back, so the others take only what they can start on.
+                is_busy = any(not future.done() for future in futures.values())
+                homeless = [] if is_busy else homeless[: sum(self._workers.threads().values()) or 1]
+            fresh = self._house(homeless) if homeless else []
             for number in (number for number in waiting if number in self._homes and number not in futures):
                 futures[number], gathering = self._submit(number, call, is_fresh=number in fresh), None
             gathering = gathering or in_background(self._gather, dict(futures))

@@ -80,12 +80,12 @@ def test_what_is_not_plain_is_left_to_cvxpy(term):
 def test_plain_rows_and_others_make_one_program():
     # |a − 3| ≤ 1 and b = 2a, so a + b + 7 is least at a = 2.
     a, b = cp.Variable(), cp.Variable()
-    near, double = cp.abs(a - 3) <= 1, b == 2 * a
+    near, double = 2 * cp.abs(a - 3) <= 2, b == 2 * a
     compiled = compile_problem(a + b + 7, [near, double], {a.id: 0, b.id: 1}, 2)
     solver = LazySolver(SolverSettings(), Columns.continuous(compiled.cost, -np.inf), compiled.rows, compiled.offset)
     found = solver.solve(Limits())
     assert found.cost == pytest.approx(13)
-    assert [found.row_duals[compiled.row_ranges[each.id]].item() for each in (near, double)] == pytest.approx([-3, 1])
+    assert [found.row_duals[compiled.row_ranges[each.id]].item() for each in (near, double)] == pytest.approx([-1.5, 1])
 
 
 @pytest.mark.parametrize(("cost", "limit"), [(S + np.inf, 1), (S, -np.inf)])
